@@ -1,0 +1,3 @@
+//! The cost of handling one advertisement.
+
+fn main() {}

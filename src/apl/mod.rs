@@ -1,0 +1,1 @@
+//! The APL routing protocol, as a state machine without I/O.

@@ -1,0 +1,8 @@
+//! `aplasia demo`.
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args) -> anyhow::Result<std::process::ExitCode> {
+    anyhow::bail!("`aplasia demo` is not built yet")
+}

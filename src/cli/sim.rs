@@ -1,0 +1,8 @@
+//! `aplasia sim`.
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args) -> anyhow::Result<std::process::ExitCode> {
+    anyhow::bail!("`aplasia sim` is not built yet")
+}

@@ -1,0 +1,8 @@
+//! `aplasia trace`.
+
+#[derive(clap::Args)]
+pub struct Args {}
+
+pub fn run(_: Args) -> anyhow::Result<std::process::ExitCode> {
+    anyhow::bail!("`aplasia trace` is not built yet")
+}

@@ -1,0 +1,101 @@
+//! A connection to a running node.
+
+use std::io::{self, BufRead, BufReader, ErrorKind};
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixStream;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, Result, anyhow, bail, ensure};
+use nix::sys::socket::{MsgFlags, send};
+use serde::de::DeserializeOwned;
+
+use super::{Answer, DestinationReport, Echo, EchoOutcome, HostReport, PortMode, Request, Status};
+use crate::wire::Port;
+
+const PATIENCE: Duration = Duration::from_secs(10);
+
+/// A pcap file with nanosecond timestamps, written as the frames pass.
+pub type CaptureStream = BufReader<UnixStream>;
+
+/// A connection to a running node.
+pub struct Client {
+    stream: BufReader<UnixStream>,
+}
+
+impl Client {
+    /// Connects to the node behind `socket`.
+    pub fn connect(socket: &Path) -> Result<Self> {
+        let shown = socket.display();
+        let stream = UnixStream::connect(socket).map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::ConnectionRefused => {
+                anyhow!("no node is running at {shown}; check --name or --control")
+            }
+            ErrorKind::PermissionDenied => {
+                anyhow!("{shown} belongs to another user; ask as the user who started the node")
+            }
+            _ => anyhow!("cannot connect to {shown}: {error}"),
+        })?;
+        Ok(Self { stream: BufReader::new(stream) })
+    }
+
+    /// The node, its ports and its neighbours.
+    pub fn status(&mut self) -> Result<Status> {
+        self.ask(&Request::Status, PATIENCE)
+    }
+
+    /// The path cache, sorted by name.
+    pub fn paths(&mut self) -> Result<Vec<DestinationReport>> {
+        self.ask(&Request::Paths, PATIENCE)
+    }
+
+    /// The host table.
+    pub fn hosts(&mut self) -> Result<Vec<HostReport>> {
+        self.ask(&Request::Hosts, PATIENCE)
+    }
+
+    /// Has the node send one echo, and waits for what becomes of it.
+    pub fn echo(&mut self, echo: Echo) -> Result<EchoOutcome> {
+        let patience = PATIENCE + Duration::from_millis(echo.timeout_ms.into());
+        self.ask(&Request::Echo(echo), patience)
+    }
+
+    /// Breaks or mends a port.
+    pub fn set_port(&mut self, port: Port, mode: PortMode) -> Result<()> {
+        self.ask(&Request::SetPort { port, mode }, PATIENCE)
+    }
+
+    /// Turns this connection into a capture, which ends when the stream is dropped.
+    pub fn capture(mut self, port: Port, snap_length: u32) -> Result<CaptureStream> {
+        self.ask::<()>(&Request::Capture { port, snap_length }, PATIENCE)?;
+        self.stream.get_ref().set_read_timeout(None)?;
+        Ok(self.stream)
+    }
+
+    fn ask<T: DeserializeOwned>(&mut self, request: &Request, patience: Duration) -> Result<T> {
+        let mut question = serde_json::to_vec(request)?;
+        question.push(b'\n');
+        // A node that turns a client away says why first, so read even if sending fails.
+        let _ = self.send_all(&question);
+        self.stream.get_ref().set_read_timeout(Some(patience))?;
+        let mut line = String::new();
+        match self.stream.read_line(&mut line) {
+            Err(error) if error.kind() == ErrorKind::WouldBlock => {
+                bail!("the node gave no answer in {} s", patience.as_secs())
+            }
+            read => ensure!(read.is_ok_and(|bytes| bytes > 0), "the node has stopped"),
+        }
+        match serde_json::from_str(&line).context("cannot read the node's answer")? {
+            Answer::Ok(value) => Ok(value),
+            Answer::Error(message) => bail!(message),
+        }
+    }
+
+    fn send_all(&self, mut bytes: &[u8]) -> io::Result<()> {
+        while !bytes.is_empty() {
+            let socket = self.stream.get_ref().as_raw_fd();
+            bytes = &bytes[send(socket, bytes, MsgFlags::MSG_NOSIGNAL)?..];
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,1 @@
+//! Fabrics of real nodes in network namespaces.

@@ -1,0 +1,27 @@
+//! A line-rate, source-routed Ethernet switch, after the APLASIA architecture.
+//!
+//! The library offers the parts that are useful without a running switch:
+//!
+//! - [`wire`]: the frames on a fabric link.
+//! - [`apl`]: the routing protocol, as a state machine without I/O.
+//! - [`topology`]: graphs, their generators and their file formats.
+//! - [`sim`]: a simulator that runs [`apl`] on a topology and scores its paths.
+//!
+//! Modules that are hidden from this documentation serve the `aplasia` binary,
+//! its tests and its benchmarks. They may change in any release.
+
+pub mod apl;
+pub mod sim;
+pub mod topology;
+pub mod wire;
+
+#[doc(hidden)]
+pub mod control;
+#[doc(hidden)]
+pub mod lab;
+#[doc(hidden)]
+pub mod rtt;
+#[doc(hidden)]
+pub mod sys;
+#[doc(hidden)]
+pub mod text;

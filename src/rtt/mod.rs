@@ -1,0 +1,1 @@
+//! Round-trip sampling and model fitting.

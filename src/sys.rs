@@ -1,0 +1,1 @@
+//! System calls that have no safe wrapper, apart from those of packet I/O.

@@ -1,0 +1,1 @@
+//! Graphs, their generators and their file formats.

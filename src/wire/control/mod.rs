@@ -1,0 +1,1 @@
+//! Frames for the next node's slow path: hellos and advertisements.
