@@ -20,6 +20,8 @@ pub mod control;
 #[doc(hidden)]
 pub mod lab;
 #[doc(hidden)]
+pub mod plot;
+#[doc(hidden)]
 pub mod rtt;
 #[doc(hidden)]
 pub mod sys;

@@ -1,0 +1,82 @@
+//! From what the user typed to a topology: a generator, or a file in one of four formats.
+
+use std::path::Path;
+
+use super::generate::{EXAMPLES, generate};
+use super::{Error, MAX_FILE_BYTES, Topology, edge_list, gml, graphml};
+use crate::text::decode;
+
+/// A file format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    /// One link a line: `a b [delay_ms [cost]]`.
+    EdgeList,
+    /// The Graph Modelling Language.
+    Gml,
+    /// GraphML.
+    GraphMl,
+    /// Rocketfuel's `.intra`: an edge list that has each link once in each direction.
+    Rocketfuel,
+}
+
+impl Format {
+    /// Trusts the content first, since downloads and pipes lose their extensions.
+    fn of(path: &Path, text: &str) -> Self {
+        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        if ["<?xml", "<!", "<graphml"].iter().any(|start| text.trim_start().starts_with(start)) {
+            Self::GraphMl
+        } else if gml::opens_a_graph(text) {
+            Self::Gml
+        } else {
+            match extension.as_str() {
+                "graphml" | "xml" => Self::GraphMl,
+                "gml" => Self::Gml,
+                "intra" => Self::Rocketfuel,
+                _ => Self::EdgeList,
+            }
+        }
+    }
+}
+
+impl Topology {
+    /// Runs a generator such as `ring:6`, or reads the file of that name.
+    ///
+    /// The generators are `bus:N`, `ring:N`, `grid:RxC`, `torus:RxC`, `fat-tree:K` and
+    /// `random:N:D`, for N nodes of mean degree D. The last is seeded with 1.
+    pub fn load(spec: &str) -> Result<Self, Error> {
+        Self::load_seeded(spec, 1)
+    }
+
+    /// Like [`load`](Self::load), with a seed for `random:N:D`.
+    pub fn load_seeded(spec: &str, seed: u64) -> Result<Self, Error> {
+        if let Some(generated) = generate(spec, seed) {
+            return generated;
+        }
+        let path = Path::new(spec);
+        if spec.contains(':') && !spec.contains('/') && !path.exists() {
+            let cause = format!("no such file or generator; try {}", EXAMPLES.join(", "));
+            return Err(Error::new(cause).in_generator(spec));
+        }
+        Self::read(path)
+    }
+
+    /// Reads a file, whatever its format and encoding.
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        decode::read(path, MAX_FILE_BYTES)
+            .map_err(Error::new)
+            .and_then(|text| Self::parse(&text, Format::of(path, &text)))
+            .map_err(|error| error.in_file(path))
+    }
+
+    /// Parses the text of a file.
+    pub fn parse(text: &str, format: Format) -> Result<Self, Error> {
+        match format {
+            Format::EdgeList => edge_list::parse(text),
+            Format::Gml => gml::parse(text),
+            Format::GraphMl => graphml::parse(text),
+            Format::Rocketfuel => edge_list::parse_rocketfuel(text),
+        }?
+        .finish()
+    }
+}
