@@ -1,8 +1,68 @@
-//! `aplasia lab`.
+//! `aplasia lab`: any topology as real nodes in network namespaces.
 
+mod exec;
+mod status;
+mod up;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+use aplasia::lab::keeper::{self, KeptLab};
+use aplasia::lab::{Layout, LinkState};
+
+use super::{UsageError, output};
+
+/// Run a topology as real nodes in network namespaces
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Example:\n  aplasia lab up ring:6\n  \
+    aplasia lab exec n0 -- ping -c 3 10.0.0.4\n  aplasia lab down")]
+pub struct Args {
+    /// The lab's name, so that several can run at once
+    #[arg(long, global = true, value_name = "NAME", default_value = "default")]
+    #[arg(value_parser = keeper::parse_name)]
+    lab: String,
+    #[command(subcommand)]
+    action: Action,
+}
 
-pub fn run(_: Args) -> anyhow::Result<std::process::ExitCode> {
-    anyhow::bail!("`aplasia lab` is not built yet")
+#[derive(clap::Subcommand)]
+enum Action {
+    Up(up::Args),
+    Status(status::Args),
+    Exec(exec::Args),
+    /// Break or mend every link between two nodes
+    #[command(after_help = "Example:\n  aplasia lab link n0 n1 down")]
+    Link {
+        /// The node at one end
+        a: String,
+        /// The node at the other
+        b: String,
+        /// What the link does from now on
+        state: LinkState,
+    },
+    /// End a lab's nodes, and remove its namespaces and files
+    #[command(after_help = "Example:\n  aplasia lab down")]
+    Down,
+}
+
+pub fn run(Args { lab, action }: Args) -> Result<ExitCode> {
+    match action {
+        Action::Up(args) => return up::run(&lab, args),
+        Action::Status(args) => status::run(&lab, args)?,
+        Action::Exec(args) => match exec::run(&lab, args)? {},
+        Action::Link { a, b, state } => {
+            let layout = KeptLab::open(&lab)?.layout;
+            layout.set_link(find(&layout, &a)?, find(&layout, &b)?, state)?;
+        }
+        Action::Down => {
+            let news = if keeper::remove(&lab)? { "is down" } else { "was not up" };
+            output::line(format_args!("lab {lab} {news}"))?;
+        }
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn find(layout: &Layout, name: &str) -> Result<usize, UsageError> {
+    let unknown = || format!("the lab has no node {name}; `aplasia lab status` lists its nodes");
+    layout.find(name).ok_or_else(|| UsageError(unknown()))
 }

@@ -1,1 +1,38 @@
 //! Fabrics of real nodes in network namespaces.
+//!
+//! A [`Lab`] is built from a [`Plan`]. A [`Rig`] is the same parts unassembled:
+//! [`Namespace`]s, [`veth`] pairs, [`Node`]s with any arguments, and [`RawSocket`]s.
+//!
+//! The namespaces have no names, only file descriptors, and the nodes die with the
+//! thread that started them. So whatever ends that process also ends its labs.
+
+mod convergence;
+mod device;
+mod directory;
+pub mod drawing;
+mod fabric;
+pub mod keeper;
+mod layout;
+mod namespace;
+mod netlink;
+mod node;
+mod placement;
+mod plan;
+mod privilege;
+mod raw_socket;
+mod rig;
+pub mod traffic;
+mod wait;
+
+pub use convergence::Progress;
+pub use device::{Device, veth};
+pub use directory::Directory;
+pub use fabric::Lab;
+pub use layout::{End, HOST_DEVICE, Host, Layout, LinkState, Site};
+pub use namespace::Namespace;
+pub use node::Node;
+pub use plan::{Backend, Plan};
+pub use privilege::gain_privileges;
+pub use raw_socket::RawSocket;
+pub use rig::Rig;
+pub use wait::{PATIENCE, catch_interrupts, check_interrupt, pause, wait_for};

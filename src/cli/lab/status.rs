@@ -1,0 +1,190 @@
+//! `aplasia lab status`.
+
+use std::fs;
+use std::net::{Ipv4Addr, Ipv6Addr};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use aplasia::control::{Client, DestinationReport, Status};
+use aplasia::lab::drawing::Drawing;
+use aplasia::lab::keeper::KeptLab;
+use aplasia::lab::{Backend, End, Layout, Site};
+use aplasia::wire::{NodeId, Port};
+use serde::Serialize;
+
+use super::find;
+use crate::cli::output;
+
+/// Show a lab's nodes, links and logs, or draw it
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  aplasia lab status --paths n0 n3 --svg lab.svg")]
+pub struct Args {
+    /// Show the two paths from one edge to another node
+    #[arg(long, num_args = 2, value_names = ["FROM", "TO"], action = clap::ArgAction::Set)]
+    paths: Vec<String>,
+    /// Draw the fabric, with those paths
+    #[arg(long, value_name = "FILE")]
+    svg: Option<PathBuf>,
+    /// Show the last lines of each node's log
+    #[arg(long, value_name = "LINES", num_args = 0..=1, default_missing_value = "10")]
+    #[arg(conflicts_with = "json")]
+    logs: Option<usize>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    lab: &'a str,
+    backend: Backend,
+    directory: &'a Path,
+    nodes: Vec<NodeRow<'a>>,
+    links: Vec<LinkRow<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    paths: Option<&'a DestinationReport>,
+}
+
+#[derive(Serialize)]
+struct NodeRow<'a> {
+    name: &'a str,
+    id: NodeId,
+    state: &'static str,
+    pid: Option<u32>,
+    control: &'a Path,
+    log: &'a Path,
+    host_address: Option<Ipv4Addr>,
+    host_address_v6: Option<Ipv6Addr>,
+}
+
+#[derive(Serialize)]
+struct LinkRow<'a> {
+    a: &'a str,
+    a_port: Port,
+    b: &'a str,
+    b_port: Port,
+    state: &'static str,
+}
+
+pub fn run(name: &str, args: Args) -> Result<()> {
+    let KeptLab { layout, directory } = &KeptLab::open(name)?;
+    let paths = match args.paths.as_slice() {
+        [from, to] => Some(paths_between(layout, from, to)?),
+        _ => None,
+    };
+    let ask = |site: &Site| Client::connect(&site.control).and_then(|mut node| node.status()).ok();
+    let statuses: Vec<Option<Status>> = layout.sites.iter().map(ask).collect();
+    let report = Report {
+        lab: name,
+        backend: layout.backend,
+        directory,
+        nodes: layout.sites.iter().zip(&statuses).map(NodeRow::of).collect(),
+        links: layout.links.iter().map(|&ends| LinkRow::of(layout, &statuses, ends)).collect(),
+        paths: paths.as_ref().map(|(_, paths)| paths),
+    };
+    if let Some(file) = &args.svg {
+        let links = 0..layout.links.len();
+        let broken: Vec<_> = links.filter(|&link| report.links[link].state != "up").collect();
+        let paths = paths.as_ref().map(|(source, paths)| (*source, paths));
+        fs::write(file, Drawing { layout, broken: &broken, paths }.to_string())
+            .with_context(|| format!("cannot write {}", file.display()))?;
+    }
+    if args.json {
+        return output::json(&report);
+    }
+    report.print()?;
+    args.logs.map_or(Ok(()), |lines| print_logs(layout, lines))
+}
+
+fn paths_between(layout: &Layout, from: &str, to: &str) -> Result<(usize, DestinationReport)> {
+    let (source, target) = (find(layout, from)?, find(layout, to)?);
+    let paths = layout.paths(source, target);
+    let is_edge = layout.sites[source].host.is_some();
+    ensure!(paths.is_ok() || is_edge, "{from} is a core node and keeps no paths; start at an edge");
+    Ok((source, paths?))
+}
+
+impl<'a> NodeRow<'a> {
+    fn of((site, status): (&'a Site, &Option<Status>)) -> Self {
+        Self {
+            name: &site.name,
+            id: site.id,
+            state: if status.is_some() { "running" } else { "stopped" },
+            pid: status.as_ref().map(|status| status.node.pid),
+            control: &site.control,
+            log: &site.log,
+            host_address: site.host.as_ref().map(|host| host.ipv4),
+            host_address_v6: site.host.as_ref().map(|host| host.ipv6),
+        }
+    }
+}
+
+impl<'a> LinkRow<'a> {
+    /// A link as its two nodes see it.
+    fn of(layout: &'a Layout, statuses: &[Option<Status>], [a, b]: [End; 2]) -> Self {
+        let has_neighbor = |end: End| {
+            let mut neighbors = statuses[end.node].iter().flat_map(|status| &status.neighbors);
+            neighbors.any(|neighbor| neighbor.port == end.port)
+        };
+        let lacks_carrier = |end: End| {
+            let mut ports = statuses[end.node].iter().flat_map(|status| &status.ports);
+            ports.any(|port| port.port == end.port && port.state == "down")
+        };
+        let state = if lacks_carrier(a) || lacks_carrier(b) {
+            "down"
+        } else if has_neighbor(a) && has_neighbor(b) {
+            "up"
+        } else {
+            "dead"
+        };
+        let name = |end: End| layout.sites[end.node].name.as_str();
+        Self { a: name(a), a_port: a.port, b: name(b), b_port: b.port, state }
+    }
+}
+
+impl Report<'_> {
+    fn print(&self) -> Result<()> {
+        let nodes = self.nodes.iter().map(|node| {
+            let (pid, host) = (or_dash(node.pid), or_dash(node.host_address));
+            let control = node.control.display().to_string();
+            [node.name.to_owned(), node.state.to_owned(), pid, host, control]
+        });
+        output::table(["NODE", "STATE", "PID", "HOST", "CONTROL"], nodes)?;
+        output::line("")?;
+        let links = self.links.iter().map(|LinkRow { a, a_port, b, b_port, state }| {
+            [
+                a.to_string(),
+                a_port.to_string(),
+                b.to_string(),
+                b_port.to_string(),
+                state.to_string(),
+            ]
+        });
+        output::table(["NODE", "PORT", "NODE", "PORT", "LINK"], links)?;
+        output::line("")?;
+        let paths = self.paths.iter().flat_map(|paths| {
+            [("primary", &paths.primary), ("secondary", &paths.secondary)].map(|(rank, path)| {
+                [rank.to_owned(), or_dash(path.as_ref().map(|path| path.nodes.join(" > ")))]
+            })
+        });
+        let logs = ["logs".to_owned(), self.directory.join("*.log").display().to_string()];
+        output::table(["", ""], paths.chain([logs]))
+    }
+}
+
+fn print_logs(layout: &Layout, lines: usize) -> Result<()> {
+    for site in &layout.sites {
+        let log =
+            fs::read(&site.log).with_context(|| format!("cannot read {}", site.log.display()))?;
+        let log = String::from_utf8_lossy(&log);
+        output::line("")?;
+        for line in log.lines().skip(log.lines().count().saturating_sub(lines)) {
+            output::line(format_args!("{}: {line}", site.name))?;
+        }
+    }
+    Ok(())
+}
+
+fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or("-".to_owned(), |value| value.to_string())
+}

@@ -1,0 +1,145 @@
+//! Deciding, from what the nodes report, that a lab has converged.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+
+use super::{End, Lab, LinkState, PATIENCE, pause};
+use crate::control::{DestinationReport, Status};
+
+/// How long the paths must have stood still.
+const CALM: Duration = Duration::from_millis(250);
+
+/// How far a lab has come: `done` of `total` nodes have passed `stage`.
+#[derive(Clone, Copy, Debug)]
+pub struct Progress {
+    /// What is being waited for.
+    pub stage: &'static str,
+    /// The nodes that have passed it.
+    pub done: usize,
+    /// The nodes that are running.
+    pub total: usize,
+}
+
+/// The first stage that some node has not passed, and one such node.
+struct Laggard {
+    progress: Progress,
+    node: usize,
+}
+
+/// The links that should carry frames, as the far end of each near end.
+type Cabling = HashMap<End, End>;
+
+pub(super) fn wait(lab: &mut Lab, mut report: impl FnMut(Progress)) -> Result<()> {
+    let running: Vec<usize> =
+        (0..lab.nodes.len()).filter(|&node| lab.nodes[node].pid().is_some()).collect();
+    let cabling = live_cabling(lab);
+    let patience = PATIENCE + Duration::from_millis(500) * running.len() as u32;
+    let start = Instant::now();
+    let mut changes = vec![(u64::MAX, start); lab.nodes.len()];
+    loop {
+        let round = Instant::now();
+        let Some(Laggard { progress, node }) = survey(lab, &running, &cabling, &mut changes)?
+        else {
+            return Ok(());
+        };
+        report(progress);
+        ensure!(
+            start.elapsed() < patience,
+            "the lab did not converge in {} s: node {} is still {}",
+            patience.as_secs(),
+            lab.layout.sites[node].name,
+            progress.stage
+        );
+        // Asking costs the nodes time too, so leave them most of it.
+        pause((round.elapsed() * 2).clamp(Duration::from_millis(20), CALM))?;
+    }
+}
+
+/// Asks every node once. `changes` holds each one's count of path changes, and when it last grew.
+fn survey(
+    lab: &mut Lab,
+    running: &[usize],
+    cabling: &Cabling,
+    changes: &mut [(u64, Instant)],
+) -> Result<Option<Laggard>> {
+    let now = Instant::now();
+    let mut statuses = HashMap::new();
+    for &node in running {
+        if let Some(status) = lab.nodes[node].poll()? {
+            if changes[node].0 != status.node.path_changes {
+                changes[node] = (status.node.path_changes, Instant::now());
+            }
+            statuses.insert(node, status);
+        }
+    }
+    let stage = |stage, passed: &dyn Fn(usize) -> bool| {
+        let behind: Vec<usize> = running.iter().copied().filter(|&node| !passed(node)).collect();
+        let progress = Progress { stage, done: running.len() - behind.len(), total: running.len() };
+        behind.first().map(|&node| Laggard { progress, node })
+    };
+    let is_core = |node| statuses[&node].node.role == "core";
+    let has_paths = |node| statuses[&node].node.destinations >= reachable(cabling, node).len();
+    Ok(stage("starting", &|node| statuses.contains_key(&node))
+        .or_else(|| stage("meeting neighbours", &|node| is_cabled(cabling, node, &statuses[&node])))
+        .or_else(|| stage("finding paths", &|node| is_core(node) || has_paths(node)))
+        .or_else(|| stage("settling", &|node| now >= changes[node].1 + CALM))
+        .or_else(|| {
+            stage("mending paths", &|node| is_core(node) || paths_work(lab, cabling, node))
+        }))
+}
+
+fn live_cabling(lab: &Lab) -> Cabling {
+    let runs = |end: &End| lab.nodes[end.node].pid().is_some();
+    let links = lab.layout.links.iter().zip(&lab.link_states);
+    links
+        .filter(|&(ends, &state)| state == LinkState::Up && ends.iter().all(runs))
+        .flat_map(|(&[a, b], _)| [(a, b), (b, a)])
+        .collect()
+}
+
+/// Whether a node has a neighbour on exactly its live links, and forwards for its host.
+fn is_cabled(cabling: &Cabling, node: usize, status: &Status) -> bool {
+    status.ports.iter().all(|port| match port.role.as_str() {
+        "host" => port.state == "up",
+        _ => {
+            let has_neighbor = status.neighbors.iter().any(|neighbor| neighbor.port == port.port);
+            has_neighbor == cabling.contains_key(&End { node, port: port.port })
+        }
+    })
+}
+
+/// The other nodes that `source` can reach.
+fn reachable(cabling: &Cabling, source: usize) -> Vec<usize> {
+    let mut neighbors: HashMap<usize, Vec<usize>> = HashMap::new();
+    for (near, far) in cabling {
+        neighbors.entry(near.node).or_default().push(far.node);
+    }
+    let mut frontier = neighbors.remove(&source).unwrap_or_default();
+    let mut reached = Vec::new();
+    while let Some(node) = frontier.pop() {
+        if let Some(next) = neighbors.remove(&node) {
+            reached.push(node);
+            frontier.extend(next);
+        }
+    }
+    reached
+}
+
+/// Whether every path of `source` leads over live links to the node that it is for.
+fn paths_work(lab: &Lab, cabling: &Cabling, source: usize) -> bool {
+    let Ok(known) = lab.nodes[source].client().and_then(|mut client| client.paths()) else {
+        return false;
+    };
+    let leads_to = |target: usize, paths: &DestinationReport| {
+        let step = |node, &port| cabling.get(&End { node, port }).map(|far| far.node);
+        let mut all = paths.primary.iter().chain(&paths.secondary).chain(&paths.further);
+        paths.primary.is_some()
+            && all.all(|path| path.ports.iter().try_fold(source, step) == Some(target))
+    };
+    reachable(cabling, source).into_iter().all(|target| {
+        let id = lab.layout.sites[target].id;
+        known.iter().any(|paths| paths.id == id && leads_to(target, paths))
+    })
+}

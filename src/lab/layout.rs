@@ -1,0 +1,153 @@
+//! A lab as any process may know it: where its parts are, and how to break its links.
+
+use std::net::{Ipv4Addr, Ipv6Addr};
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use serde::{Deserialize, Serialize};
+
+use super::{Backend, Device, Namespace};
+use crate::control::{Client, DestinationReport, PortMode};
+use crate::wire::{NodeId, Port};
+
+/// The name of every host's interface.
+pub const HOST_DEVICE: &str = "eth0";
+
+/// Where the parts of a lab are.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Layout {
+    /// What its links are made of.
+    pub backend: Backend,
+    /// Its nodes, in the plan's order.
+    pub sites: Vec<Site>,
+    /// Its links, in the plan's order.
+    pub links: Vec<[End; 2]>,
+}
+
+/// Where one node is.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Site {
+    /// Its name.
+    pub name: String,
+    /// Its id.
+    pub id: NodeId,
+    /// Its control socket.
+    pub control: PathBuf,
+    /// Its log.
+    pub log: PathBuf,
+    /// Its namespace, for [`Namespace::open`].
+    pub namespace: PathBuf,
+    /// Its host, if it is an edge.
+    pub host: Option<Host>,
+}
+
+/// The host on an edge.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Host {
+    /// Its address in 10.0.0.0/16.
+    pub ipv4: Ipv4Addr,
+    /// Its address in fd00::/64.
+    pub ipv6: Ipv6Addr,
+    /// Its namespace, for [`Namespace::open`].
+    pub namespace: PathBuf,
+}
+
+/// One end of a link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct End {
+    /// The index of its node.
+    pub node: usize,
+    /// Its port there.
+    pub port: Port,
+}
+
+/// What a link does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum LinkState {
+    /// Lose carrier, as if the cable were pulled
+    Down,
+    /// Carry frames again
+    Up,
+    /// Keep carrier, and silently drop every frame
+    Blackhole,
+}
+
+impl End {
+    pub(super) fn device_name(self) -> String {
+        format!("port{}", self.port)
+    }
+}
+
+impl Layout {
+    /// The index of the node called `name`.
+    pub fn find(&self, name: &str) -> Option<usize> {
+        self.sites.iter().position(|site| site.name == name)
+    }
+
+    /// What `from` knows about the way to `to`.
+    pub fn paths(&self, from: usize, to: usize) -> Result<DestinationReport> {
+        let [source, target] = [from, to].map(|node| &self.sites[node]);
+        let paths = Client::connect(&source.control)?.paths()?;
+        let found = paths.into_iter().find(|destination| destination.id == target.id);
+        found.with_context(|| format!("{} has no path to {}", source.name, target.name))
+    }
+
+    /// The links between two nodes, each as its index and its ends, `a`'s first.
+    pub fn links_between(&self, a: usize, b: usize) -> Vec<(usize, [End; 2])> {
+        let ends = self.links.iter().map(|&[x, y]| if x.node == a { [x, y] } else { [y, x] });
+        ends.enumerate().filter(|(_, [x, y])| (x.node, y.node) == (a, b)).collect()
+    }
+
+    /// The far end of the link at `end`, and that link's index.
+    pub fn across(&self, end: End) -> Option<(usize, End)> {
+        self.links.iter().enumerate().find_map(|(link, &[x, y])| {
+            [(x, y), (y, x)].into_iter().find(|&(near, _)| near == end).map(|(_, far)| (link, far))
+        })
+    }
+
+    /// The links that a route from `source` takes, each with the end at which it arrives.
+    pub fn follow(&self, source: usize, ports: &[Port]) -> Option<Vec<(usize, End)>> {
+        let mut node = source;
+        let hop = |&port| self.across(End { node, port }).inspect(|(_, far)| node = far.node);
+        ports.iter().map(hop).collect()
+    }
+
+    /// The veth at `end`.
+    pub fn device(&self, end: End) -> Result<Device> {
+        Ok(Namespace::open(&self.sites[end.node].namespace)?.device(&end.device_name()))
+    }
+
+    /// Breaks or mends every link between two nodes.
+    pub fn set_link(&self, a: usize, b: usize, state: LinkState) -> Result<()> {
+        let links = self.links_between(a, b);
+        let [a, b] = [a, b].map(|node| &self.sites[node].name);
+        ensure!(!links.is_empty(), "no link joins {a} and {b}");
+        links.into_iter().try_for_each(|(_, ends)| match self.backend {
+            Backend::AfPacket => self.set_veth(ends, state),
+            Backend::Dpdk => self.set_memif(ends, state),
+        })
+    }
+
+    /// A veth cannot lose carrier at both ends: the far end goes down, and the near end loses it.
+    fn set_veth(&self, [near, far]: [End; 2], state: LinkState) -> Result<()> {
+        let (near, far) = (self.device(near)?, self.device(far)?);
+        if state == LinkState::Down {
+            return far.set_up(false);
+        }
+        [near, far].iter().try_for_each(|device| {
+            device.set_blackhole(state == LinkState::Blackhole)?;
+            device.set_up(true)
+        })
+    }
+
+    fn set_memif(&self, ends: [End; 2], state: LinkState) -> Result<()> {
+        let mode = match state {
+            LinkState::Down => PortMode::Down,
+            LinkState::Up => PortMode::Up,
+            LinkState::Blackhole => PortMode::Blackhole,
+        };
+        ends.iter().try_for_each(|end| {
+            Client::connect(&self.sites[end.node].control)?.set_port(end.port, mode)
+        })
+    }
+}

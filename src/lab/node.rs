@@ -1,0 +1,143 @@
+//! One `aplasia run` process.
+
+use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, bail, ensure};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use super::{PATIENCE, wait_for};
+use crate::control::{Client, Status};
+
+/// How long a node may take to end cleanly before it is killed.
+const GRACE: Duration = Duration::from_secs(10);
+
+/// A node that can be started, stopped and started again. Dropping it ends it.
+pub struct Node {
+    name: String,
+    command: Command,
+    control: PathBuf,
+    log: PathBuf,
+    process: Option<Child>,
+}
+
+impl Node {
+    /// `files` is the path of its socket and its log, without their extensions.
+    pub(super) fn new(name: &str, mut command: Command, files: &Path) -> Self {
+        let (control, log) =
+            (files.with_added_extension("sock"), files.with_added_extension("log"));
+        // Its own process group keeps Ctrl-C from the node, so that its owner ends it.
+        command.arg("--control").arg(&control).stdin(Stdio::null()).process_group(0);
+        Self { name: name.to_owned(), command, control, log, process: None }
+    }
+
+    /// Its control socket.
+    pub fn control(&self) -> &Path {
+        &self.control
+    }
+
+    /// The file that takes its output.
+    pub fn log_path(&self) -> &Path {
+        &self.log
+    }
+
+    /// All that it has logged, in every run.
+    pub fn log(&self) -> String {
+        String::from_utf8_lossy(&fs::read(&self.log).unwrap_or_default()).into_owned()
+    }
+
+    /// Its process, from its start until it is stopped or waited for.
+    pub fn pid(&self) -> Option<Pid> {
+        self.process.as_ref().map(|child| Pid::from_raw(child.id().cast_signed()))
+    }
+
+    /// Starts it without waiting. It dies with the calling thread.
+    pub fn spawn(&mut self) -> Result<()> {
+        ensure!(self.process.is_none(), "node {} is running already", self.name);
+        let log = File::options().create(true).append(true).open(&self.log)?;
+        let child = self.command.stdout(log.try_clone()?).stderr(log).spawn();
+        self.process = Some(child.with_context(|| format!("cannot start node {}", self.name))?);
+        Ok(())
+    }
+
+    /// Starts it, and waits until it answers.
+    pub fn start(&mut self) -> Result<()> {
+        self.spawn()?;
+        let what = format!("node {} to start", self.name);
+        wait_for(&what, PATIENCE, || self.poll()).map(drop)
+    }
+
+    /// Its status, or nothing while it is starting. If it has ended, the error says why.
+    pub(super) fn poll(&mut self) -> Result<Option<Status>> {
+        if let Some(exit) = self.try_wait()? {
+            let log = self.log();
+            let last_words = log.lines().rfind(|line| !line.trim().is_empty());
+            bail!("node {} ended ({exit}): {}", self.name, last_words.unwrap_or("no output"));
+        }
+        Ok(self.status().ok())
+    }
+
+    /// A new connection to it.
+    pub fn client(&self) -> Result<Client> {
+        Client::connect(&self.control)
+    }
+
+    /// Its state, ports and neighbours.
+    pub fn status(&self) -> Result<Status> {
+        self.client()?.status()
+    }
+
+    /// Sends it a signal.
+    pub fn signal(&self, signal: Signal) -> Result<()> {
+        let pid = self.pid().with_context(|| format!("node {} is not running", self.name))?;
+        Ok(kill(pid, signal)?)
+    }
+
+    /// Ends it with SIGKILL.
+    pub fn kill(&mut self) -> Result<()> {
+        self.signal(Signal::SIGKILL)?;
+        self.wait().map(drop)
+    }
+
+    /// Ends it with SIGTERM.
+    pub fn stop(&mut self) -> Result<ExitStatus> {
+        self.signal(Signal::SIGTERM)?;
+        self.wait()
+    }
+
+    /// Waits for it to end.
+    pub fn wait(&mut self) -> Result<ExitStatus> {
+        wait_for(&format!("node {} to end", self.name), PATIENCE, || self.try_wait())
+    }
+
+    pub(super) fn try_wait(&mut self) -> Result<Option<ExitStatus>> {
+        let Some(child) = &mut self.process else { bail!("node {} is not running", self.name) };
+        let exit = child.try_wait()?;
+        if exit.is_some() {
+            self.process = None;
+        }
+        Ok(exit)
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        let _ = self.signal(Signal::SIGTERM);
+        let start = Instant::now();
+        while matches!(self.try_wait(), Ok(None)) && start.elapsed() < GRACE {
+            thread::sleep(Duration::from_millis(2));
+        }
+        if let Some(child) = &mut self.process {
+            let _ = child.kill();
+            let _ = child.wait();
+        }
+        if thread::panicking() {
+            eprintln!("--- log of node {} ---\n{}", self.name, self.log());
+        }
+    }
+}

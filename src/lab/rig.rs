@@ -1,0 +1,65 @@
+//! What nodes need to run: a binary, and a directory for their sockets and logs.
+
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+
+use super::{Directory, Namespace, Node};
+
+/// The longest name that goes into a socket's path, which has room for 107 bytes.
+const LONGEST_FILE_NAME: usize = 24;
+
+/// A place to run nodes. Declare it before them, so that it is dropped after them.
+pub struct Rig {
+    binary: PathBuf,
+    directory: Directory,
+    names: Vec<String>,
+}
+
+impl Rig {
+    /// A rig whose nodes run `binary`, with a throwaway directory.
+    pub fn new(binary: impl Into<PathBuf>) -> Result<Self> {
+        Ok(Self::within(Directory::temporary()?, binary))
+    }
+
+    /// A rig that keeps its files in `directory`.
+    pub fn within(directory: Directory, binary: impl Into<PathBuf>) -> Self {
+        Self { binary: binary.into(), directory, names: Vec::new() }
+    }
+
+    /// Where its files are.
+    pub fn directory(&self) -> &Path {
+        self.directory.path()
+    }
+
+    /// A node, not yet started, that runs `aplasia run --name NAME ARGUMENTS` in `namespace`.
+    pub fn node(
+        &mut self,
+        namespace: &Namespace,
+        name: &str,
+        arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
+    ) -> Result<Node> {
+        let mut command = namespace.command(&self.binary)?;
+        command.args(["run", &format!("--name={name}")]).args(arguments);
+        command.env("APLASIA_RUN_DIR", self.directory());
+        let fits = is_plain(name) && !self.names.iter().any(|taken| taken == name);
+        let file = if fits { name.to_owned() } else { format!("@{}", self.names.len()) };
+        self.names.push(name.to_owned());
+        Ok(Node::new(name, command, &self.directory().join(file)))
+    }
+
+    /// The port SPEC for one end of memif cable number `cable`. It is the node's `port`th.
+    pub fn memif(&self, port: usize, cable: usize, server: bool) -> String {
+        let role = if server { "server" } else { "client" };
+        let socket = self.directory().join(format!("{cable}.memif"));
+        format!("dpdk:net_memif{port},role={role},socket={},socket-abstract=no", socket.display())
+    }
+}
+
+/// Whether `name` can be a file's name as it is.
+pub(super) fn is_plain(name: &str) -> bool {
+    name.len() <= LONGEST_FILE_NAME
+        && name.starts_with(|first: char| first.is_ascii_alphanumeric())
+        && name.chars().all(|each| each.is_ascii_alphanumeric() || "-_.".contains(each))
+}

@@ -1,0 +1,3 @@
+//! What the tests with real processes share.
+
+aplasia::gain_privileges_before_main!();
