@@ -1,0 +1,115 @@
+//! A shortest-path search that can stop at any node and go on later.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use super::Hop;
+use super::graph::{Arc, Graph, SELF, Slot};
+use super::selection::Overlap;
+
+pub(super) const UNREACHED: u64 = u64::MAX;
+
+/// The work that is left in a slice, in links looked at.
+pub(super) type Budget = isize;
+
+/// What a search is for.
+#[derive(Clone, Copy)]
+pub(super) enum Goal<'a> {
+    /// The cost to every node: Dijkstra's algorithm.
+    Everywhere,
+    /// The best-ranked way back to this node, if it beats `to_beat`: A*, which the costs from this
+    /// node guide so well that it seldom leaves the neighbourhood of the path.
+    Home { distances: &'a [u64], overlap: &'a Overlap, to_beat: u64 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Progress {
+    Paused,
+    Found,
+    Exhausted,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Label {
+    rank: u64,
+    /// The link back toward where the search began.
+    toward_start: Option<Arc>,
+}
+
+const BLANK: Label = Label { rank: UNREACHED, toward_start: None };
+
+#[derive(Debug, Default)]
+pub(super) struct Search {
+    labels: Vec<Label>,
+    touched: Vec<Slot>,
+    /// The least rank that a path through the node can have, the part of it still to go, the node.
+    frontier: BinaryHeap<Reverse<(u64, u64, Slot)>>,
+}
+
+impl Search {
+    pub fn start(&mut self, graph: &Graph, from: Slot) {
+        for slot in self.touched.drain(..) {
+            self.labels[slot as usize] = BLANK;
+        }
+        self.labels.resize(graph.size() as usize, BLANK);
+        self.frontier.clear();
+        self.reach(from, Label { rank: 0, toward_start: None }, 0);
+    }
+
+    pub fn run(&mut self, graph: &Graph, goal: Goal<'_>, budget: &mut Budget) -> Progress {
+        while *budget > 0 {
+            let Some(Reverse((bound, to_go, slot))) = self.frontier.pop() else {
+                return Progress::Exhausted;
+            };
+            *budget -= 1;
+            if slot == SELF && matches!(goal, Goal::Home { .. }) {
+                return Progress::Found;
+            }
+            let rank = self.labels[slot as usize].rank;
+            if bound - to_go == rank {
+                *budget -= graph[slot].arcs.len() as Budget;
+                graph[slot].arcs.iter().for_each(|&arc| self.relax(slot, rank, arc, goal));
+            }
+        }
+        Progress::Paused
+    }
+
+    #[inline]
+    fn relax(&mut self, from: Slot, rank: u64, arc: Arc, goal: Goal<'_>) {
+        // A node that came after the search began waits for the next one.
+        let Some(known) = self.labels.get(arc.peer as usize) else { return };
+        let (mut rank, mut to_go) = (rank + u64::from(arc.cost), 0);
+        if let Goal::Home { distances, overlap, to_beat } = goal {
+            rank += overlap.penalty(arc.peer, arc.peer_port);
+            to_go = distances.get(arc.peer as usize).copied().unwrap_or(UNREACHED);
+            if rank.saturating_add(to_go) >= to_beat {
+                return;
+            }
+        }
+        if rank < known.rank {
+            self.reach(arc.peer, Label { rank, toward_start: Some(arc.reversed(from)) }, to_go);
+        }
+    }
+
+    fn reach(&mut self, slot: Slot, label: Label, to_go: u64) {
+        self.labels[slot as usize] = label;
+        self.touched.push(slot);
+        self.frontier.push(Reverse((label.rank + to_go, to_go, slot)));
+    }
+
+    /// The result of [`Goal::Everywhere`], by slot.
+    pub fn distances(&self) -> impl Iterator<Item = u64> {
+        self.labels.iter().map(|label| label.rank)
+    }
+
+    /// The result of [`Goal::Home`]: the hops from this node, and their cost.
+    pub fn path(&self, graph: &Graph) -> (Vec<Hop>, u64) {
+        let (mut hops, mut cost, mut slot) = (Vec::new(), 0, SELF);
+        while let Some(arc) = self.labels[slot as usize].toward_start {
+            hops.push(graph.hop(slot, arc));
+            cost += u64::from(arc.cost);
+            slot = arc.peer;
+        }
+        (hops, cost)
+    }
+}
