@@ -53,7 +53,10 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
     if let Some((_, kind)) = OTHER_FORMATS.iter().find(|(magic, _)| bytes.starts_with(magic)) {
         return Err(DecodeError::NotText(kind));
     }
-    let (text, damaged) = encoding_of(bytes).decode_without_bom_handling(bytes);
+    let (text, damaged) = match encoding_of(bytes) {
+        encoding if encoding == WINDOWS_1252 => (decode_mixed(bytes).into(), false),
+        encoding => encoding.decode_without_bom_handling(bytes),
+    };
     // DOS ends a file with Ctrl-Z.
     let text = text.trim_end_matches('\x1a');
     if damaged || text.contains('\0') {
@@ -62,6 +65,16 @@ pub fn decode(bytes: &[u8]) -> Result<String, DecodeError> {
     // Joining files leaves marks in the middle, and converting twice leaves two CRs.
     let text = text.replace('\u{feff}', "").replace("\r\r\n", "\n");
     Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// Keeps what is valid UTF-8, so that one pasted Latin-1 letter does not garble the others.
+fn decode_mixed(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    text
 }
 
 fn encoding_of(bytes: &[u8]) -> &'static Encoding {
@@ -118,6 +131,11 @@ mod tests {
         ] {
             assert_eq!(decode(&bytes).unwrap(), "Zürich b\nc d\n", "{bytes:x?}");
         }
+    }
+
+    #[test]
+    fn a_stray_latin_1_byte_leaves_the_rest_alone() {
+        assert_eq!(decode(b"Z\xc3\xbcrich Gen\xe8ve").unwrap(), "Zürich Genève");
     }
 
     #[test]

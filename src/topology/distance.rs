@@ -10,13 +10,14 @@ use super::Topology;
 /// Searches that share one pass, a bit of a word each.
 const LANES: usize = u64::BITS as usize;
 
+/// Searches that go by turns from the best centre so far and from the node farthest from it.
+const SWEEPS: usize = 7;
+
 /// A node that a search reached.
 #[derive(Clone, Copy)]
 struct Visit {
     node: usize,
     hops: usize,
-    /// The index of the visit that led here.
-    from: usize,
 }
 
 impl Topology {
@@ -39,29 +40,42 @@ impl Topology {
     /// The most hops on a shortest path between two nodes that can reach each other.
     pub fn diameter(&self) -> usize {
         let mut seen = vec![false; self.node_count()];
-        self.components()
-            .iter()
-            .fold(0, |longest, component| self.diameter_around(component[0], longest, &mut seen))
+        let mut reach = vec![0; self.node_count()];
+        self.components().iter().fold(0, |longest, component| {
+            let (visits, found) = self.search_from_centre(component, &mut seen, &mut reach);
+            if self.symmetric { found } else { self.diameter_around(&visits, longest.max(found)) }
+        })
     }
 
-    /// The diameter of one component, or `longest` if that is more.
+    /// A search from near the middle of a component, and the longest path seen while finding it.
+    ///
+    /// `reach` holds each node's distance from the farthest starting point so far.
+    fn search_from_centre(
+        &self,
+        component: &[usize],
+        seen: &mut [bool],
+        reach: &mut [usize],
+    ) -> (Vec<Visit>, usize) {
+        let mut visits: Vec<Visit> = Vec::new();
+        let mut longest = 0;
+        for sweep in 0..SWEEPS {
+            let central = component.iter().copied().min_by_key(|&node| reach[node]);
+            let remote = visits.last().map(|visit| visit.node).filter(|_| sweep % 2 == 1);
+            visits = self.search(remote.or(central).unwrap_or_default(), seen);
+            for &Visit { node, hops } in &visits {
+                seen[node] = false;
+                reach[node] = reach[node].max(hops);
+                longest = longest.max(hops);
+            }
+        }
+        (visits, longest)
+    }
+
+    /// The diameter of the component that `visits` covers, or `longest` if that is more.
     ///
     /// Nodes within `h` hops of a centre are within `2h` of each other, so only the nodes far
     /// from it need a search of their own.
-    fn diameter_around(&self, start: usize, longest: usize, seen: &mut [bool]) -> usize {
-        let mut sweep = |start| {
-            let visits = self.search(start, seen);
-            visits.iter().for_each(|visit| seen[visit.node] = false);
-            (visits[visits.len() - 1], visits)
-        };
-        let (far, _) = sweep(start);
-        let (farther, visits) = sweep(far.node);
-        let mut longest = longest.max(farther.hops);
-        if self.symmetric {
-            return longest;
-        }
-        let centre = (0..farther.hops / 2).fold(farther, |visit, _| visits[visit.from]);
-        let (_, visits) = sweep(centre.node);
+    fn diameter_around(&self, visits: &[Visit], mut longest: usize) -> usize {
         for rim in visits.rchunks(LANES * rayon::current_num_threads()) {
             if longest >= (2 * rim[rim.len() - 1].hops).min(visits.len() - 1) {
                 break;
@@ -74,16 +88,16 @@ impl Topology {
 
     /// Visits what `start` reaches, nearest first.
     fn search(&self, start: usize, seen: &mut [bool]) -> Vec<Visit> {
-        let mut visits = vec![Visit { node: start, hops: 0, from: 0 }];
+        let mut visits = vec![Visit { node: start, hops: 0 }];
         seen[start] = true;
-        let mut from = 0;
-        while let Some(&Visit { node, hops, .. }) = visits.get(from) {
+        let mut next = 0;
+        while let Some(&Visit { node, hops }) = visits.get(next) {
             for peer in self.ports(node) {
                 if !mem::replace(&mut seen[peer.node()], true) {
-                    visits.push(Visit { node: peer.node(), hops: hops + 1, from });
+                    visits.push(Visit { node: peer.node(), hops: hops + 1 });
                 }
             }
-            from += 1;
+            next += 1;
         }
         visits
     }

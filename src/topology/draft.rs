@@ -143,6 +143,11 @@ impl Draft {
         self.derive_delays();
         let fallback = self.fallback_delay();
         let names = self.unique_names();
+        let folded: HashSet<_> = names.iter().map(|name| name.to_lowercase()).collect();
+        self.tally(
+            "names that differ from another only in case, kept apart",
+            names.len() - folded.len(),
+        );
         let links = self.links.iter().map(|&(ends, Properties { delay, cost, .. })| {
             Link::between(ends, delay.unwrap_or(fallback), cost.unwrap_or(1).into())
         });

@@ -88,6 +88,7 @@ fn an_edge_list_reads_the_same_however_it_was_saved() {
         "source,target,weight\n\"a\",\"b\",\"1,5\"\n,,\nb,c,2,,\n",
         "sep=;\nOur backbone, May 2024;;\n\nFrom;To;Delay (ms)\na;b;1,5\nb;c;2\n",
         "Latency\tTarget\tOwner\tSource\n1.5\tb\t\ta\n2\tc\tus\tb\n",
+        "a,b,1.5 ms\nb,c,2 ms\n",
         "Von;Nach;Laufzeit\na;b;1,5\nb;c;2\n",
     ] {
         assert_eq!(links(text, Format::EdgeList), ["a|b|1.5|1", "b|c|2|1"], "{text}");
@@ -181,6 +182,7 @@ fn a_fault_is_reported_with_its_line_and_cause() {
         (EdgeList, "a b fast\nb c 1\n", "line 1: the delay \"fast\""),
         (EdgeList, "a b 1\nb c -1\n", "line 2: the delay \"-1\""),
         (EdgeList, "a b 1\nb c NaN\n", "line 2: the delay \"NaN\""),
+        (EdgeList, "a,b,1\nb,c,#N/A\n", "line 2: the delay \"#N/A\""),
         (EdgeList, "a b 1 0\n", "line 1: the cost \"0\""),
         (Gml, "graph [\nnode [ id 1 ]\nnode [ id 1 ] ]", "line 3: two nodes"),
         (Gml, "graph [ node [ id 1 ]\nedge [ source 1 target 2 ] ]", "line 2: a link ends at"),

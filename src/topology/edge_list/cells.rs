@@ -24,11 +24,12 @@ impl Separator {
     fn fit(self, line: &str) -> usize {
         let cells = self.split(line).unwrap_or_default();
         let plain = |name: &String| self != Self::BLANKS || !name.contains([',', ';']);
-        match cells.as_slice() {
-            [] | [_] => 0,
-            [a, b, delay, ..] if number(delay).is_some() && plain(a) && plain(b) => 3,
-            [_, _, delay, ..] if number(delay).is_none() => usize::from(self != Self::BLANKS),
-            _ => 2,
+        let [a, b, rest @ ..] = cells.as_slice() else { return 0 };
+        match (rest.first().map(|delay| number(delay).is_some()), plain(a) && plain(b)) {
+            (Some(true), true) => 3,
+            (Some(true), false) | (None, true) => 2,
+            (Some(false), _) => usize::from(self != Self::BLANKS),
+            (None, false) => 0,
         }
     }
 
@@ -48,7 +49,10 @@ impl Separator {
         let is_padding = |c: char| c.is_whitespace() && (self == Self::BLANKS || c != self.0);
         let mut cells = Vec::new();
         let mut rest = line.trim_start_matches(is_padding);
-        while !rest.is_empty() && !rest.starts_with('#') && cells.len() < MAX_CELLS {
+        // In a spreadsheet's cell, `#N/A` is a fault to report.
+        let is_comment =
+            |rest: &str| rest.starts_with(if self == Self::BLANKS { "#" } else { "# " });
+        while !rest.is_empty() && !is_comment(rest) && cells.len() < MAX_CELLS {
             let (mut cell, after) = unquote(rest)?;
             let (bare, next) = after.split_once(separates).unwrap_or((after, ""));
             let comment = bare.find(" #").or_else(|| bare.find("\t#"));
