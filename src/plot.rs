@@ -69,15 +69,15 @@ struct Scale {
     range: Range<f64>,
 }
 
-/// Writes the charts side by side, in rows of three.
+/// Writes the charts side by side, in rows of up to three.
 pub fn save(path: &Path, charts: &[Chart]) -> Result<()> {
     std::fs::write(path, render(charts)?)
         .with_context(|| format!("cannot write {}", path.display()))
 }
 
 fn render(charts: &[Chart]) -> Result<String> {
-    let columns = charts.len().clamp(1, PANELS_PER_ROW);
-    let rows = charts.len().div_ceil(columns).max(1);
+    let rows = charts.len().div_ceil(PANELS_PER_ROW).max(1);
+    let columns = charts.len().div_ceil(rows).max(1);
     let entries = charts.iter().map(|chart| chart.legend().count()).max().unwrap_or(0);
     let legend_height = entries.div_ceil(LEGEND_COLUMNS) as u32 * LEGEND_ROW as u32 + 8;
     let size = (PANEL.0 * columns as u32, (PANEL.1 + legend_height) * rows as u32);
@@ -193,6 +193,9 @@ impl Axis {
 }
 
 impl Series {
+    /// The [`color`](Self::color) that is black.
+    pub const BLACK: usize = COLORS.len() - 1;
+
     /// A solid line.
     pub fn line(label: impl Into<String>, points: impl IntoIterator<Item = Point>) -> Self {
         let points = points.into_iter().collect();

@@ -1,8 +1,27 @@
 //! `aplasia rtt`.
 
-#[derive(clap::Args)]
-pub struct Args {}
+mod fit;
 
-pub fn run(_: Args) -> anyhow::Result<std::process::ExitCode> {
-    anyhow::bail!("`aplasia rtt` is not built yet")
+use std::process::ExitCode;
+
+use anyhow::Result;
+
+/// Measure round trips at several path lengths, and fit the cost of a hop to them
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  aplasia rtt measure --out rtt.csv --plot rtt.svg")]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    Fit(fit::Args),
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    match args.command {
+        Command::Fit(args) => fit::run(args),
+    }?;
+    Ok(ExitCode::SUCCESS)
 }
