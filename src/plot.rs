@@ -43,6 +43,7 @@ pub struct Chart {
 pub struct Axis {
     title: String,
     log: bool,
+    whole: bool,
     range: Option<Range<f64>>,
 }
 
@@ -66,6 +67,7 @@ enum Look {
 /// An axis with its range settled.
 struct Scale {
     log: bool,
+    whole: bool,
     range: Range<f64>,
 }
 
@@ -160,7 +162,12 @@ impl Chart {
 impl Axis {
     /// An evenly divided axis.
     pub fn linear(title: impl Into<String>) -> Self {
-        Self { title: title.into(), log: false, range: None }
+        Self { title: title.into(), log: false, whole: false, range: None }
+    }
+
+    /// An evenly divided axis with ticks at whole numbers only.
+    pub fn count(title: impl Into<String>) -> Self {
+        Self { whole: true, ..Self::linear(title) }
     }
 
     /// A logarithmic axis. Points at or below zero are left out.
@@ -188,7 +195,7 @@ impl Axis {
             let margin = 0.04 * (high - low).max(high.abs() * 0.1).max(1e-6);
             low - margin..high + margin
         });
-        Scale { log: self.log, range }
+        Scale { log: self.log, whole: self.whole, range }
     }
 }
 
@@ -275,7 +282,9 @@ impl Ranged for Scale {
     fn key_points<Hint: KeyPointHint>(&self, hint: Hint) -> Vec<f64> {
         let [low, high] = [self.range.start, self.range.end].map(f64::log10);
         if !self.log || high - low < 1.0 || hint.max_num_points() == 0 {
-            return RangedCoordf64::from(self.range.clone()).key_points(hint);
+            let mut ticks = RangedCoordf64::from(self.range.clone()).key_points(hint);
+            ticks.retain(|tick| !self.whole || (tick - tick.round()).abs() < 1e-6);
+            return ticks;
         }
         let steps: &[f64] = if high - low < 3.0 { &[1.0, 2.0, 5.0] } else { &[1.0] };
         (low.floor() as i32..=high.ceil() as i32)

@@ -52,7 +52,7 @@ impl Panels {
         let hops: Vec<f64> = self.times.keys().map(|&hops| hops.into()).collect();
         let width =
             0.8 * hops.windows(2).map(|two| two[1] - two[0]).reduce(f64::min).unwrap_or(1.0);
-        let mut chart = self.chart("distributions", Axis::linear("hops"));
+        let mut chart = self.chart("distributions", Axis::count("hops"));
         for (index, (&hops, times)) in hops.iter().zip(self.times.values()).enumerate() {
             let outline = density(times).map(|(time, share)| (hops + width * share, time));
             chart = chart.with(Series::area("", outline).color(index));

@@ -96,10 +96,18 @@ fn encoding_of(bytes: &[u8]) -> &'static Encoding {
 }
 
 /// Reads a finite number that has a decimal point or a decimal comma.
+///
+/// Where both marks appear, the first groups thousands, as a no-break space always does.
 pub fn number(text: &str) -> Option<f64> {
-    let text = text.trim();
-    let value: f64 = text.parse().or_else(|_| text.replacen(',', ".", 1).parse()).ok()?;
-    value.is_finite().then_some(value)
+    let mut text = text.trim().replace(['\u{a0}', '\u{202f}'], "");
+    if let Some((point, comma)) = text.rfind('.').zip(text.rfind(',')) {
+        let (grouping, at) = if comma < point { (',', comma) } else { ('.', point) };
+        if at + 4 != point.max(comma) {
+            return None;
+        }
+        text = text.replace(grouping, "");
+    }
+    text.replace(',', ".").parse().ok().filter(|value: &f64| value.is_finite())
 }
 
 /// The start of `text` in quotes, short enough for an error message.
@@ -152,6 +160,7 @@ mod tests {
     #[test]
     fn numbers_are_finite_and_take_either_decimal_mark() {
         assert_eq!([" 1.5", "1,5", "15E-1"].map(number), [Some(1.5); 3]);
-        assert_eq!(["NaN", "inf", "1e999", "1,2,3", "1,234.5", ""].map(number), [None; 6]);
+        assert_eq!(["NaN", "inf", "1e999", "1,2,3", "1,2.5", ""].map(number), [None; 6]);
+        assert_eq!(["1,234.5", "1.234,5", "1\u{a0}234,5"].map(number), [Some(1234.5); 3]);
     }
 }

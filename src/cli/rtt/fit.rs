@@ -47,6 +47,10 @@ impl Options {
         Fit::of(samples, self.link_rate)
     }
 
+    pub fn asks_for_output(&self) -> bool {
+        self.json || self.plot.is_some()
+    }
+
     pub fn report(&self, samples: &Samples, fit: &Fit) -> Result<()> {
         fit.warnings.iter().for_each(|warning| log::warn!("{warning}"));
         if let Some(path) = &self.plot {

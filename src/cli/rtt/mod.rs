@@ -1,6 +1,8 @@
 //! `aplasia rtt`.
 
 mod fit;
+mod measure;
+mod rig;
 
 use std::process::ExitCode;
 
@@ -16,11 +18,13 @@ pub struct Args {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    Measure(Box<measure::Args>),
     Fit(fit::Args),
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
     match args.command {
+        Command::Measure(args) => measure::run(&args),
         Command::Fit(args) => fit::run(args),
     }?;
     Ok(ExitCode::SUCCESS)

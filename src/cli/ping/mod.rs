@@ -1,0 +1,129 @@
+//! `aplasia ping`: the thesis's OAM echo, with ping's habits.
+
+pub mod probe;
+mod tally;
+
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use aplasia::control::{Client, EchoOutcome, Plane};
+use aplasia::lab::{catch_interrupts, pause};
+use aplasia::rtt::Atlas;
+
+use super::output;
+use super::target::Target;
+use probe::{Probe, describe, plane_parser, seconds};
+use tally::Tally;
+
+/// How long a path that answers is used before the node is asked for it again.
+const PATH_LIFETIME: Duration = Duration::from_secs(1);
+
+/// Send echoes to a node and time the replies, in the data plane
+#[derive(clap::Args)]
+#[command(group = Probe::way().required(true), after_help = "Example:\n  aplasia ping -c 3 n4")]
+pub struct Args {
+    #[command(flatten)]
+    probe: Probe,
+    /// Stop after this many echoes, instead of at Ctrl-C
+    #[arg(short, long, value_parser = clap::value_parser!(u64).range(1..))]
+    count: Option<u64>,
+    /// The time from one echo to the next
+    #[arg(short, long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
+    interval: Duration,
+    /// Send no echo after this long
+    #[arg(short = 'w', long, value_name = "SECONDS", value_parser = seconds)]
+    deadline: Option<Duration>,
+    /// Who handles the echo at each hop: the workers, or the slow path
+    #[arg(long, default_value = "data", value_parser = plane_parser())]
+    plane: Plane,
+    /// Print only the statistics
+    #[arg(short, long)]
+    quiet: bool,
+    /// Print the statistics as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    target: Target,
+}
+
+struct Pinger<'a> {
+    args: &'a Args,
+    client: Client,
+    atlas: Atlas,
+    /// When to ask for the paths again, so that the echoes follow a failover.
+    stale_at: Instant,
+    tally: Tally,
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    let mut client = args.target.connect()?;
+    let atlas = Atlas::of(&mut client)?;
+    let heading = describe(&args.probe.course(&atlas)?, &atlas);
+    catch_interrupts()?;
+    let start = Instant::now();
+    let stale_at = start + PATH_LIFETIME;
+    let mut pinger = Pinger { args: &args, client, atlas, stale_at, tally: Tally::default() };
+    pinger.say(format!("PING {heading}"))?;
+    pinger.repeat(start)?;
+    if args.json {
+        output::json(&pinger.tally)?;
+    } else {
+        pinger.say(String::new())?;
+        pinger.tally.print(start.elapsed())?;
+    }
+    // As with ping, one reply is enough, unless there was both a count and a deadline.
+    let needed = args.deadline.and(args.count).unwrap_or(1);
+    Ok(if pinger.tally.received >= needed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+impl Pinger<'_> {
+    fn repeat(&mut self, start: Instant) -> Result<()> {
+        loop {
+            let next = start.elapsed() + self.args.interval;
+            let report = self.ping()?;
+            self.say(report)?;
+            let too_late = self.args.deadline.is_some_and(|end| next.max(start.elapsed()) >= end);
+            let done = too_late || Some(self.tally.transmitted) == self.args.count;
+            if done || pause(next.saturating_sub(start.elapsed())).is_err() {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Sends one echo, and says what became of it.
+    fn ping(&mut self) -> Result<String> {
+        if Instant::now() >= self.stale_at {
+            self.atlas = Atlas::of(&mut self.client)?;
+            self.stale_at = Instant::now() + PATH_LIFETIME;
+        }
+        self.tally.transmitted += 1;
+        let seq = self.tally.transmitted;
+        let failure = match self.args.probe.course(&self.atlas) {
+            Err(no_path) => Some(no_path.to_string()),
+            Ok(course) => {
+                let hops = course.ports.len();
+                match self.client.echo(self.args.probe.echo(&course, hops, self.args.plane))? {
+                    EchoOutcome::Reply { from, rtt_ns, bytes } => {
+                        let (name, us) = (self.atlas.name(from), rtt_ns as f64 / 1e3);
+                        self.tally.add_reply(us);
+                        return Ok(format!(
+                            "{bytes} bytes from {name}: seq={seq} hops={hops} time={us:.1} us"
+                        ));
+                    }
+                    EchoOutcome::Returned { from, port } => {
+                        Some(format!("port {port} of {} is dead", self.atlas.name(from)))
+                    }
+                    EchoOutcome::Timeout => None,
+                }
+            }
+        };
+        self.stale_at = Instant::now();
+        self.tally.errors += u64::from(failure.is_some());
+        Ok(format!("seq={seq}: {}", failure.as_deref().unwrap_or("no reply")))
+    }
+
+    fn say(&self, line: String) -> Result<()> {
+        if self.args.quiet || self.args.json { Ok(()) } else { output::line(line) }
+    }
+}

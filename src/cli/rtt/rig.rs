@@ -1,0 +1,66 @@
+//! The throwaway fabric that `rtt measure` builds when it is given no node.
+
+use std::env;
+
+use anyhow::{Result, bail};
+use aplasia::lab::{Backend, Lab, Plan, gain_privileges};
+use aplasia::topology::Topology;
+use nix::sched::{CpuSet, sched_getaffinity};
+use nix::unistd::Pid;
+
+use crate::cli::UsageError;
+
+/// The length of the thesis's bus.
+const BUS_NODES: usize = 7;
+
+#[derive(clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "Without a running node")]
+#[group(conflicts_with_all = ["way", "secondary", "control", "name"])]
+pub struct RigOptions {
+    /// What the links are made of [default: af-packet]
+    #[arg(long)]
+    backend: Option<Backend>,
+    /// What a node does between frames [default: busy with --bounce, else adaptive]
+    #[arg(long, value_parser = ["adaptive", "busy"])]
+    idle: Option<String>,
+    /// The CPUs to deal out to the nodes [default: one each if they are busy, else none]
+    #[arg(long, value_name = "CPU,...", value_delimiter = ',')]
+    cores: Vec<usize>,
+}
+
+impl RigOptions {
+    /// Two nodes to bounce between, or a bus for `hops` hops. Node 0 keeps paths.
+    pub fn build(&self, bounce: bool, hops: usize) -> Result<Lab> {
+        let nodes = if bounce { 2 } else { BUS_NODES.max(hops + 1) };
+        let cpus = usable_cpus()?;
+        let default_idle = if bounce && cpus.len() >= nodes { "busy" } else { "adaptive" };
+        let idle = self.idle.as_deref().unwrap_or(default_idle);
+        let cores = if self.cores.is_empty() && idle == "busy" { &cpus } else { &self.cores };
+        if let Some(core) = cores.iter().find(|core| !cpus.contains(core)) {
+            bail!(UsageError(format!("--cores: CPU {core} is not one of {cpus:?}")));
+        }
+        if idle == "busy" && cores.len() < nodes {
+            bail!(UsageError(format!(
+                "{nodes} busy nodes on {} CPUs would measure the scheduler; \
+                 use --bounce with two CPUs, or --idle adaptive",
+                cores.len()
+            )));
+        }
+        let mut plan = Plan::new(Topology::load(&format!("bus:{nodes}"))?)
+            .backend(self.backend.unwrap_or_default())
+            .flags(&["--idle", idle])
+            .node_flags(0, &["--cache"]);
+        for (node, core) in (0..nodes).zip(cores.iter().cycle()) {
+            plan = plan.node_flags(node, &[format!("--cores={core}")]);
+        }
+        gain_privileges()?;
+        log::info!("starting {nodes} nodes");
+        Lab::up(env::current_exe()?, &plan)
+    }
+}
+
+/// Highest first, since CPU 0 takes most interrupts.
+fn usable_cpus() -> Result<Vec<usize>> {
+    let allowed = sched_getaffinity(Pid::from_raw(0))?;
+    Ok((0..CpuSet::count()).rev().filter(|&cpu| allowed.is_set(cpu) == Ok(true)).collect())
+}
