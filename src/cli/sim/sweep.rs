@@ -1,0 +1,77 @@
+//! Every run of every combination, on all cores.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+use aplasia::sim::{Measures, Run, Scenario};
+use aplasia::topology::Topology;
+use indicatif::{ProgressBar, ProgressStyle};
+use rayon::prelude::*;
+
+use super::report;
+
+/// The progress bar's steps for one run.
+const TICKS: f64 = 1e9;
+
+/// One topology with one set of settings, and its results over all runs.
+pub struct Case<'a> {
+    /// A generator as it was given, or a file's name without its directory.
+    pub name: &'a str,
+    pub topology: &'a Topology,
+    pub scenario: Scenario,
+    pub runs: usize,
+    pub measures: Measures,
+}
+
+impl<'a> Case<'a> {
+    pub fn new(spec: &'a str, topology: &'a Topology, scenario: Scenario) -> Self {
+        let name = spec.rsplit('/').next().unwrap_or(spec);
+        Self { name, topology, scenario, runs: 0, measures: Measures::default() }
+    }
+}
+
+/// Fills in the results of `cases`. The last run's paths go to `dump`.
+pub fn run(cases: &mut [Case<'_>], runs: usize, dump: Option<&Path>) -> Result<()> {
+    let jobs = cases.len() * runs;
+    let style = ProgressStyle::with_template("simulating {wide_bar} {percent}%, {eta} left")?;
+    let bar = ProgressBar::new(jobs as u64 * TICKS as u64).with_style(style);
+    let simulate = |job: usize| -> Result<(Measures, Duration)> {
+        let (case, number) = (&cases[job / runs], job % runs);
+        let mut scenario = case.scenario.clone();
+        // An odd multiplier keeps the runs of neighbouring seeds apart.
+        scenario.seed ^= (number as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let run =
+            Run::with_progress(case.topology, &scenario, |share| bar.inc((share * TICKS) as u64))?;
+        if let Some(path) = dump.filter(|_| number + 1 == runs) {
+            report::dump_paths(path, case.topology, &run)?;
+        }
+        Ok((run.measures().clone(), run.routing_time()))
+    };
+    let mut results = Vec::new();
+    // In batches, so that a thread that waits for help with one run cannot begin many more.
+    for first in (0..jobs).step_by(rayon::current_num_threads()) {
+        let batch = first..jobs.min(first + rayon::current_num_threads());
+        results.extend(batch.into_par_iter().map(simulate).collect::<Result<Vec<_>>>()?);
+        if bar.is_hidden() && cases.len() > 1 {
+            log::info!("{} of {jobs} runs done", results.len());
+        }
+    }
+    bar.finish_and_clear();
+
+    let (mut frames, mut time) = (0.0, Duration::ZERO);
+    for (job, (measures, routing_time)) in results.iter().enumerate() {
+        let case = &mut cases[job / runs];
+        case.measures.merge(measures);
+        case.runs += 1;
+        frames += measures.messages();
+        time += *routing_time;
+    }
+    if frames > 0.0 {
+        log::info!(
+            "simulated {frames} advertisement frames, at {:.0} ns each",
+            time.as_nanos() as f64 / frames
+        );
+    }
+    Ok(())
+}

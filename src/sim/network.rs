@@ -1,0 +1,265 @@
+//! Routers on simulated cables, driven by a seeded queue of frames and timers.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+use std::hash::BuildHasher;
+use std::time::Duration;
+
+use foldhash::quality::FixedState;
+use rand::{RngExt, SeedableRng};
+use rayon::prelude::*;
+
+use super::Rng;
+use crate::apl::{Config, ConfigError, Event, Router, Transmit};
+use crate::topology::Topology;
+use crate::wire::control::HELLO;
+use crate::wire::{NodeId, Port};
+
+/// The delay of every link, unless the topology's own are used.
+pub const EQUAL_DELAY: Duration = Duration::from_millis(1);
+
+/// The id that a node of the topology has by default.
+pub fn id_of(node: usize) -> NodeId {
+    NodeId::new(node as u64)
+}
+
+/// How all links treat frames.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Medium {
+    /// Use the topology's delays.
+    pub real_delays: bool,
+    /// The share of frames that are lost.
+    pub loss: f64,
+    /// Each frame is held up for a random time up to this, so that frames overtake each other.
+    pub jitter: Duration,
+}
+
+/// What is wrong with one link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// Both ends lose their carrier.
+    Cut,
+    /// Every frame vanishes.
+    Blackhole,
+    /// The frames that this node sends vanish.
+    Mute(usize),
+}
+
+/// Frames sent so far, lost ones included.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Sent {
+    /// Hello frames.
+    pub hellos: u64,
+    /// Advertisement frames.
+    pub advertisements: u64,
+}
+
+/// An event of one router.
+#[derive(Clone, Copy, Debug)]
+pub struct Logged {
+    /// When it happened.
+    pub time: Duration,
+    /// Where it happened.
+    pub node: usize,
+    /// What happened.
+    pub event: Event,
+}
+
+#[derive(Debug)]
+struct Arrival {
+    node: u32,
+    port: Port,
+    bytes: Vec<u8>,
+}
+
+/// A fabric in simulated time. Its nodes are off until they are started.
+#[derive(Debug)]
+pub struct Network<'a> {
+    topology: &'a Topology,
+    routers: Vec<Option<Router>>,
+    faults: BTreeMap<usize, Fault>,
+    in_flight: BTreeMap<Duration, Vec<Arrival>>,
+    timers: BinaryHeap<Reverse<(Duration, usize)>>,
+    /// Each node's one valid entry in `timers`.
+    alarms: Vec<Duration>,
+    now: Duration,
+    rng: Rng,
+    /// May be changed at any time.
+    pub medium: Medium,
+    /// May be reset at any time.
+    pub sent: Sent,
+    /// Grows until the caller empties it.
+    pub log: Vec<Logged>,
+}
+
+impl<'a> Network<'a> {
+    /// A fabric with every node off and every link sound.
+    pub fn new(topology: &'a Topology, medium: Medium, seed: u64) -> Self {
+        Self {
+            topology,
+            routers: (0..topology.node_count()).map(|_| None).collect(),
+            faults: BTreeMap::new(),
+            in_flight: BTreeMap::new(),
+            timers: BinaryHeap::new(),
+            alarms: vec![Duration::MAX; topology.node_count()],
+            now: Duration::ZERO,
+            rng: Rng::seed_from_u64(seed),
+            medium,
+            sent: Sent::default(),
+            log: Vec::new(),
+        }
+    }
+
+    /// The map.
+    pub fn topology(&self) -> &'a Topology {
+        self.topology
+    }
+
+    /// The simulated time.
+    pub fn now(&self) -> Duration {
+        self.now
+    }
+
+    /// The router of a node that is on.
+    pub fn router(&self, node: usize) -> Option<&Router> {
+        self.routers[node].as_ref()
+    }
+
+    /// Whether a link has no fault, and both its nodes are on.
+    pub fn is_usable(&self, link: usize) -> bool {
+        let ends = self.topology.links()[link].ends();
+        !self.faults.contains_key(&link) && ends.iter().all(|end| self.router(end.node()).is_some())
+    }
+
+    /// Starts or restarts a node: a core node with the map's costs, unless `adjust` says otherwise.
+    pub fn start(
+        &mut self,
+        node: usize,
+        adjust: impl FnOnce(&mut Config),
+    ) -> Result<(), ConfigError> {
+        let (ports, links) = (self.topology.ports(node), self.topology.links());
+        let mut config = Config::new(id_of(node), "", ports.len());
+        config.costs = ports.iter().map(|peer| links[peer.link()].cost() as u16).collect();
+        config.seed = self.rng.random();
+        adjust(&mut config);
+        let mut router = Router::new(config, self.now)?;
+        for (port, peer) in (0..).zip(ports) {
+            router.set_carrier(self.now, port, self.faults.get(&peer.link()) != Some(&Fault::Cut));
+        }
+        self.routers[node] = Some(router);
+        self.call(node, Router::advance);
+        Ok(())
+    }
+
+    /// Kills a node. Its links keep their carrier.
+    pub fn stop(&mut self, node: usize) {
+        self.routers[node] = None;
+    }
+
+    /// Breaks a link, or mends it.
+    pub fn set_fault(&mut self, link: usize, fault: Option<Fault>) {
+        match fault {
+            Some(fault) => self.faults.insert(link, fault),
+            None => self.faults.remove(&link),
+        };
+        let carrier = fault != Some(Fault::Cut);
+        for end in self.topology.links()[link].ends() {
+            self.call(end.node(), |router, now| router.set_carrier(now, end.port(), carrier));
+        }
+    }
+
+    /// Calls the router of a node, if it is on, and carries out what it then asks for.
+    pub fn call(&mut self, node: usize, action: impl FnOnce(&mut Router, Duration)) {
+        let Some(router) = &mut self.routers[node] else { return };
+        action(router, self.now);
+        while let Some(event) = router.poll_event() {
+            self.log.push(Logged { time: self.now, node, event });
+        }
+        let deadline = router.next_deadline();
+        if deadline < self.alarms[node] {
+            self.alarms[node] = deadline;
+            self.timers.push(Reverse((deadline, node)));
+        }
+        while let Some(frame) = self.routers[node].as_mut().and_then(Router::poll_transmit) {
+            self.send(node, frame);
+        }
+    }
+
+    fn send(&mut self, node: usize, Transmit { port, bytes, .. }: Transmit) {
+        let is_hello = bytes[0] & 0x0f == HELLO;
+        *if is_hello { &mut self.sent.hellos } else { &mut self.sent.advertisements } += 1;
+        let peer = self.topology.ports(node)[usize::from(port)];
+        let blocked = match self.faults.get(&peer.link()) {
+            Some(&Fault::Mute(sender)) => sender == node,
+            fault => fault.is_some(),
+        };
+        let Medium { real_delays, loss, jitter } = self.medium;
+        if blocked || (loss > 0.0 && self.rng.random_bool(loss)) {
+            return;
+        }
+        let mut delay =
+            if real_delays { self.topology.links()[peer.link()].delay() } else { EQUAL_DELAY };
+        if !jitter.is_zero() {
+            delay += jitter.mul_f64(self.rng.random());
+        }
+        let arrival = Arrival { node: peer.node() as u32, port: peer.port(), bytes };
+        self.in_flight.entry(self.now + delay).or_default().push(arrival);
+    }
+
+    /// Lets `span` pass.
+    pub fn run_for(&mut self, span: Duration) {
+        let end = self.now + span;
+        loop {
+            let frames = self.in_flight.first_key_value().map_or(Duration::MAX, |(&time, _)| time);
+            let timer = self.timers.peek().map_or(Duration::MAX, |&Reverse((time, _))| time);
+            if frames.min(timer) > end {
+                break;
+            } else if frames <= timer {
+                self.deliver_next();
+            } else {
+                self.fire_timer();
+            }
+        }
+        self.now = end;
+    }
+
+    fn fire_timer(&mut self) {
+        let Some(Reverse((time, node))) = self.timers.pop() else { return };
+        if self.alarms[node] == time {
+            self.alarms[node] = Duration::MAX;
+            self.now = self.now.max(time);
+            self.call(node, Router::advance);
+        }
+    }
+
+    /// Delivers all the frames that arrive next, whatever timer is due. False if there are none.
+    pub(super) fn deliver_next(&mut self) -> bool {
+        let Some((time, mut arrivals)) = self.in_flight.pop_first() else { return false };
+        self.now = time;
+        // Node by node, a large fabric is read from memory in order. Among a node's ports chance
+        // decides which comes first, and the stable sort keeps each link's frames in order.
+        let chance = FixedState::with_seed(self.rng.random());
+        arrivals.sort_by_cached_key(|it| (it.node, chance.hash_one((it.node, it.port)) as u32));
+        for Arrival { node, port, bytes } in arrivals {
+            // Frames that cross a change of their link are refused, as on a real one.
+            self.call(node as usize, |router, now| _ = router.receive(now, port, &bytes));
+        }
+        true
+    }
+
+    /// Moves the clock without running a timer.
+    pub(super) fn skip(&mut self, span: Duration) {
+        self.now += span;
+    }
+
+    /// Runs each router's timers for `span`, on all cores. Nothing that they send is delivered.
+    pub(super) fn run_apart(&mut self, span: Duration) {
+        let (start, end) = (self.now, self.now + span);
+        self.routers.par_iter_mut().flatten().for_each(|router| {
+            while router.next_deadline() <= end {
+                router.advance(router.next_deadline().max(start));
+            }
+        });
+        self.now = end;
+    }
+}

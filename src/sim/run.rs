@@ -1,0 +1,210 @@
+//! One simulation from start to score.
+
+use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+
+use super::network::{Medium, Network, id_of};
+use super::{Error, Live, Measures, Rng, Scenario};
+use crate::apl::Event;
+use crate::topology::Topology;
+use crate::wire::NodeId;
+
+/// The quiet between two floods of a staged run: enough for a FIFO to free its counters.
+const BETWEEN_FLOODS: Duration = Duration::from_secs(1);
+
+/// Longer than any pause that a router makes before it searches.
+const SEARCH_TIME: Duration = Duration::from_secs(10);
+
+/// A live run reports its progress in this many steps.
+const LIVE_STEPS: u32 = 100;
+
+/// A finished simulation.
+#[derive(Debug)]
+pub struct Run<'a> {
+    network: Network<'a>,
+    sources: Vec<usize>,
+    destinations: Vec<usize>,
+    measures: Measures,
+    routing_time: Duration,
+}
+
+impl<'a> Run<'a> {
+    /// Simulates `scenario` on `topology`, and scores the paths.
+    pub fn new(topology: &'a Topology, scenario: &Scenario) -> Result<Self, Error> {
+        Self::with_progress(topology, scenario, |_| {})
+    }
+
+    /// Like [`new`](Self::new). Each call of `progress` tells what further share, out of 1, of the
+    /// frames has been simulated.
+    pub fn with_progress(
+        topology: &'a Topology,
+        scenario: &Scenario,
+        mut progress: impl FnMut(f64),
+    ) -> Result<Self, Error> {
+        scenario.validate()?;
+        let mut rng = Rng::seed_from_u64(scenario.seed);
+        let loss = scenario.live.as_ref().map_or(0.0, |live| live.loss);
+        let medium = Medium { real_delays: scenario.real_delays, loss, ..Medium::default() };
+        let mut run = Self {
+            network: Network::new(topology, medium, rng.random()),
+            sources: sample(topology, scenario.observers, &mut rng),
+            destinations: sample(topology, scenario.advertisers, &mut rng),
+            measures: Measures::default(),
+            routing_time: Duration::ZERO,
+        };
+        match &scenario.live {
+            Some(live) => run.live(scenario, live, &mut rng, &mut progress)?,
+            None => run.staged(scenario, &mut rng, &mut progress)?,
+        }
+        run.measures.messages.add(run.network.sent.advertisements as f64);
+        run.measures.merge(&run.network.score(scenario, &run.sources, &run.destinations));
+        Ok(run)
+    }
+
+    /// What was measured.
+    pub fn measures(&self) -> &Measures {
+        &self.measures
+    }
+
+    /// The source and destination of each pair that was looked at, connected or not.
+    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> {
+        let all = self
+            .sources
+            .iter()
+            .flat_map(|&from| self.destinations.iter().map(move |&to| (from, to)));
+        all.filter(|(from, to)| from != to)
+    }
+
+    /// The paths of a pair, best first. Each is its nodes, both ends included.
+    pub fn paths(&self, source: usize, destination: usize) -> impl Iterator<Item = Vec<usize>> {
+        let known = self.network.router(source).and_then(|it| it.destination(id_of(destination)));
+        known.into_iter().flat_map(|known| known.paths()).map(move |path| {
+            path.hops().iter().map(|hop| hop.node().get() as usize).chain([destination]).collect()
+        })
+    }
+
+    /// The wall-clock time that the frames took to simulate, without set-up and scoring.
+    #[doc(hidden)]
+    pub fn routing_time(&self) -> Duration {
+        self.routing_time
+    }
+
+    fn start(&mut self, node: usize, scenario: &Scenario) -> Result<(), Error> {
+        let observes = self.sources.binary_search(&node).is_ok();
+        Ok(self.network.start(node, |config| {
+            scenario.apply(config);
+            config.cache = observes;
+        })?)
+    }
+
+    /// The thesis's experiment (4.2): one flood after the other, on a fabric that is up.
+    fn staged(
+        &mut self,
+        scenario: &Scenario,
+        rng: &mut Rng,
+        progress: &mut impl FnMut(f64),
+    ) -> Result<(), Error> {
+        (0..self.network.topology().node_count())
+            .try_for_each(|node| self.start(node, scenario))?;
+        while self.network.deliver_next() {}
+        let mut order = self.destinations.clone();
+        order.shuffle(rng);
+        let began = Instant::now();
+        for &origin in &order {
+            self.flood(origin);
+            progress(1.0 / order.len() as f64);
+        }
+        self.routing_time = began.elapsed();
+        // One search at the end finds what a search after every flood would have.
+        self.network.run_apart(SEARCH_TIME);
+        Ok(())
+    }
+
+    fn flood(&mut self, origin: usize) {
+        let (network, measures) = (&mut self.network, &mut self.measures);
+        network.skip(BETWEEN_FLOODS);
+        network.log.clear();
+        let (began, sent_before) = (network.now(), network.sent.advertisements);
+        network.call(origin, |router, _| router.advertise(false));
+        let mut counted = sent_before;
+        for round in 0.. {
+            let frames = network.sent.advertisements - counted;
+            counted += frames;
+            if !network.medium.real_delays && frames > 0 {
+                *measures.rounds.entry(round).or_default() += frames;
+            }
+            if !network.deliver_next() {
+                break;
+            }
+        }
+        let nodes = network.topology().node_count() as f64;
+        measures.messages_per_node.add((counted - sent_before) as f64 / nodes);
+        measures.flood_duration.add(network.now() - began);
+        let mut changes = LastChanges::default();
+        changes.take_from(network, |id| id == id_of(origin));
+        changes.0.into_values().for_each(|time| measures.convergence.add(time - began));
+    }
+
+    fn live(
+        &mut self,
+        scenario: &Scenario,
+        live: &Live,
+        rng: &mut Rng,
+        progress: &mut impl FnMut(f64),
+    ) -> Result<(), Error> {
+        let nodes = self.network.topology().node_count();
+        let mut starts: Vec<_> =
+            (0..nodes).map(|node| (live.start_within.mul_f64(rng.random()), node)).collect();
+        starts.sort_unstable();
+        let began = Instant::now();
+        for (time, node) in starts {
+            self.network.run_for(time - self.network.now());
+            self.start(node, scenario)?;
+        }
+        let last_start = self.network.now();
+        let mut changes = LastChanges::default();
+        for _ in 0..LIVE_STEPS {
+            self.network.run_for(live.duration / LIVE_STEPS);
+            let scored = |id: NodeId| self.destinations.binary_search(&(id.get() as usize)).is_ok();
+            changes.take_from(&mut self.network, scored);
+            progress(1.0 / f64::from(LIVE_STEPS));
+        }
+        self.routing_time = began.elapsed();
+        for time in changes.0.into_values() {
+            self.measures.convergence.add(time.saturating_sub(last_start));
+        }
+        let routers = (0..nodes).filter_map(|node| self.network.router(node));
+        let floods = routers.map(|router| router.counters().advertisements).sum();
+        let frames = self.network.sent.advertisements as f64;
+        self.measures.messages_per_node.add_all(frames / nodes as f64, floods);
+        Ok(())
+    }
+}
+
+/// When each node last changed its paths to each destination.
+#[derive(Default)]
+struct LastChanges(HashMap<(usize, NodeId), Duration>);
+
+impl LastChanges {
+    fn take_from(&mut self, network: &mut Network<'_>, wanted: impl Fn(NodeId) -> bool) {
+        for entry in network.log.drain(..) {
+            if let Event::PathsChanged(id) = entry.event
+                && wanted(id)
+            {
+                self.0.insert((entry.node, id), entry.time);
+            }
+        }
+    }
+}
+
+/// `count` nodes at random, or all of them, in ascending order.
+fn sample(topology: &Topology, count: Option<usize>, rng: &mut Rng) -> Vec<usize> {
+    let nodes = topology.node_count();
+    let mut chosen =
+        rand::seq::index::sample(rng, nodes, count.unwrap_or(nodes).min(nodes)).into_vec();
+    chosen.sort_unstable();
+    chosen
+}
