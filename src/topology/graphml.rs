@@ -4,10 +4,12 @@ use foldhash::HashMap;
 use roxmltree::{Document, Node as Element, ParsingOptions};
 
 use super::draft::{Draft, Node, Properties};
-use super::{Error, MAX_NESTING};
+use super::{Error, MAX_NAME_BYTES, MAX_NESTING};
 
 /// The parser compares every attribute of a tag with every other.
 const MAX_ATTRIBUTES: usize = 64;
+/// The parser copies the namespaces in scope to each element that declares one.
+const MAX_NAMESPACES: usize = 1024;
 /// Each default is applied to each node or edge.
 const MAX_DEFAULTS: usize = 64;
 
@@ -78,10 +80,13 @@ impl<'a> Keys<'a> {
         let mut keys = Self { names: HashMap::default(), defaults: Vec::new() };
         for key in root.children().filter(|child| child.has_tag_name("key")) {
             let Some(id) = key.attribute("id") else { continue };
-            let name = key.attribute("attr.name").unwrap_or(id);
+            // No long name or default means anything here, and each would be read once per use.
+            let is_short = |text: &&str| text.len() <= MAX_NAME_BYTES;
+            let name =
+                Some(key.attribute("attr.name").unwrap_or(id)).filter(is_short).unwrap_or("");
             keys.names.insert(id, name);
             let default = key.children().find(|child| child.has_tag_name("default"));
-            if let Some(value) = default.and_then(|default| default.text()) {
+            if let Some(value) = default.and_then(|default| default.text()).filter(is_short) {
                 keys.defaults.push((key.attribute("for").unwrap_or("all"), name, value));
             }
         }
@@ -110,7 +115,7 @@ impl<'a> Keys<'a> {
 
 /// Refuses what would cost the XML parser its stack or much time, before it starts.
 fn check_shape(text: &str) -> Result<(), Error> {
-    let mut depth = 0usize;
+    let (mut depth, mut namespaces) = (0usize, 0);
     let mut rest = text;
     while let Some(start) = rest.find('<') {
         rest = &rest[start..];
@@ -130,11 +135,15 @@ fn check_shape(text: &str) -> Result<(), Error> {
         } else if !tag.ends_with('/') {
             depth += 1;
         }
-        if depth > MAX_NESTING {
-            return refuse(format!("over the limit of {MAX_NESTING} nested elements"));
-        }
-        if attributes > MAX_ATTRIBUTES {
-            return refuse(format!("over the limit of {MAX_ATTRIBUTES} attributes in a tag"));
+        namespaces += tag.matches("xmlns").count();
+        for (count, limit, what) in [
+            (depth, MAX_NESTING, "nested elements"),
+            (attributes, MAX_ATTRIBUTES, "attributes in a tag"),
+            (namespaces, MAX_NAMESPACES, "namespace declarations"),
+        ] {
+            if count > limit {
+                return refuse(format!("over the limit of {limit} {what}"));
+            }
         }
         rest = &rest[tag.len()..];
     }

@@ -204,6 +204,7 @@ fn what_is_past_a_limit_is_refused() {
         (Format::Gml, "graph [ ".repeat(100_000)),
         (Format::GraphMl, "<a b='/>'>".repeat(100_000)),
         (Format::GraphMl, format!("<a {}/>", "b='' ".repeat(100_000))),
+        (Format::GraphMl, "<a xmlns:b='c'/>".repeat(100_000)),
         (Format::EdgeList, format!("a {}", "b".repeat(256))),
         (Format::EdgeList, star),
     ] {
