@@ -27,3 +27,10 @@ pub mod rtt;
 pub mod sys;
 #[doc(hidden)]
 pub mod text;
+
+/// Property tests run the same `cases` each time, and write no files.
+#[cfg(test)]
+fn seeded(cases: u32) -> proptest::test_runner::Config {
+    use proptest::test_runner::{Config, RngSeed};
+    Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
+}

@@ -1,14 +1,47 @@
 //! The frames on a fabric link: views and codecs, bytes only.
 //!
-//! `docs/wire-format.md` describes the format in full.
+//! A frame is an Ethernet header with [`ETHERTYPE`], then the bytes that these
+//! types read and write. `docs/wire-format.md` describes them in full.
+//!
+//! ```
+//! use aplasia::wire::{Header, Kind, NodeId, Route, RoutedFrame};
+//!
+//! let header = Header::new(Kind::DATA, NodeId::new(1), NodeId::new(3));
+//! let mut bytes = header.encode(&Route::from_ports(&[0, 2])?, b"payload")?;
+//!
+//! // The second node receives it on its port 5.
+//! let mut frame = RoutedFrame::parse(&mut bytes)?;
+//! assert_eq!(frame.advance(5)?, 2);
+//! assert!(frame.has_arrived());
+//!
+//! // The third receives it on its port 1, and can answer without a table.
+//! assert_eq!(frame.way_back(1)?.ports().collect::<Vec<_>>(), [1, 5]);
+//! # Ok::<(), aplasia::wire::FrameError>(())
+//! ```
 
 mod address;
+pub(crate) mod checksum;
 #[doc(hidden)]
 pub mod control;
+pub(crate) mod envelope;
+pub(crate) mod ethernet;
+pub(crate) mod flow;
+mod header;
+pub(crate) mod ip;
+#[doc(hidden)]
+pub mod payload;
+mod route;
+mod routed;
+#[cfg(test)]
+mod tests;
 
 #[doc(hidden)]
 pub use address::MacAddr;
 pub use address::{NodeId, ParseNodeIdError};
+pub use header::{Header, Kind};
+pub(crate) use header::{Template, field};
+pub use route::Route;
+pub use routed::{FrameError, RoutedFrame};
 
 /// The EtherType of every fabric frame.
 pub const ETHERTYPE: u16 = 0x88B5;
@@ -21,3 +54,31 @@ pub type Port = u16;
 
 /// The highest port that a route can name.
 pub const MAX_PORT: Port = (1 << 14) - 1;
+
+/// The most that a fabric link's MTU must exceed the hosts': a host's header with two
+/// VLAN tags, ours with the longest route, and the report on a returned frame.
+#[doc(hidden)]
+pub const MAX_OVERHEAD: usize = ethernet::HEADER
+    + 2 * ethernet::TAG
+    + field::ROUTE
+    + Route::MAX_BYTES
+    + payload::Failure::BYTES;
+
+/// The 16-bit field at `offset`, in network byte order.
+#[inline]
+pub(crate) fn read_u16(bytes: &[u8], offset: usize) -> u16 {
+    u16::from_be_bytes(read_array(bytes, offset))
+}
+
+#[inline]
+pub(crate) fn write_u16(bytes: &mut [u8], offset: usize, value: u16) {
+    bytes[offset..offset + 2].copy_from_slice(&value.to_be_bytes());
+}
+
+/// The `N` bytes at `offset`. Like indexing, it is for lengths that were checked before.
+#[inline]
+pub(crate) fn read_array<const N: usize>(bytes: &[u8], offset: usize) -> [u8; N] {
+    let mut array = [0; N];
+    array.copy_from_slice(&bytes[offset..offset + N]);
+    array
+}

@@ -1,0 +1,92 @@
+//! The Ethernet header, ours and the hosts'.
+
+use super::{ETHERTYPE, MacAddr, read_array, read_u16};
+
+/// The size of the two addresses, and so the offset of the EtherType.
+pub const ADDRESSES: usize = 12;
+pub const HEADER: usize = 14;
+pub const TAG: usize = 4;
+/// The shortest frame on the wire, without its FCS.
+pub const MIN_FRAME: usize = 60;
+
+pub const IPV4: u16 = 0x0800;
+pub const IPV6: u16 = 0x86DD;
+pub const CUSTOMER_VLAN: u16 = 0x8100;
+const SERVICE_VLAN: u16 = 0x88A8;
+
+pub fn header(destination: MacAddr, source: MacAddr, ethertype: u16) -> [u8; HEADER] {
+    let mut header = [0; HEADER];
+    header[..6].copy_from_slice(&destination.0);
+    header[6..ADDRESSES].copy_from_slice(&source.0);
+    header[ADDRESSES..].copy_from_slice(&ethertype.to_be_bytes());
+    header
+}
+
+/// A frame that is long enough for its header and its VLAN tags.
+#[derive(Clone, Copy)]
+pub struct EthernetFrame<'a> {
+    bytes: &'a [u8],
+    payload: usize,
+}
+
+impl<'a> EthernetFrame<'a> {
+    #[inline]
+    pub fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let mut payload = HEADER;
+        loop {
+            let ethertype = read_u16(bytes.get(..payload)?, payload - 2);
+            if !matches!(ethertype, CUSTOMER_VLAN | SERVICE_VLAN) {
+                return Some(Self { bytes, payload });
+            }
+            payload += TAG;
+        }
+    }
+
+    #[inline]
+    pub fn destination(self) -> MacAddr {
+        MacAddr(read_array(self.bytes, 0))
+    }
+
+    #[inline]
+    pub fn source(self) -> MacAddr {
+        MacAddr(read_array(self.bytes, 6))
+    }
+
+    /// The outer tag's VLAN, or 0.
+    #[inline]
+    pub fn vlan(self) -> u16 {
+        self.tag().map_or(0, |tag| tag & 0xfff)
+    }
+
+    /// The outer tag's priority.
+    #[inline]
+    pub fn priority(self) -> Option<u8> {
+        self.tag().map(|tag| (tag >> 13) as u8)
+    }
+
+    #[inline]
+    fn tag(self) -> Option<u16> {
+        (self.payload > HEADER).then(|| read_u16(self.bytes, HEADER))
+    }
+
+    /// The EtherType behind any tags.
+    #[inline]
+    pub fn ethertype(self) -> u16 {
+        read_u16(self.bytes, self.payload - 2)
+    }
+
+    #[inline]
+    pub fn is_fabric(self) -> bool {
+        self.ethertype() == ETHERTYPE
+    }
+
+    #[inline]
+    pub fn payload_offset(self) -> usize {
+        self.payload
+    }
+
+    #[inline]
+    pub fn payload(self) -> &'a [u8] {
+        &self.bytes[self.payload..]
+    }
+}
