@@ -18,6 +18,10 @@ pub mod wire;
 #[doc(hidden)]
 pub mod control;
 #[doc(hidden)]
+pub mod counters;
+#[doc(hidden)]
+pub mod io;
+#[doc(hidden)]
 pub mod lab;
 #[doc(hidden)]
 pub mod plot;

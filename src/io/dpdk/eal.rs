@@ -1,0 +1,157 @@
+//! Starting DPDK's Environment Abstraction Layer, and hearing what it has to say.
+
+use std::ffi::{CStr, CString, c_char, c_int};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use anyhow::{Result, anyhow};
+use nix::sched::{CpuSet, sched_getaffinity};
+use nix::unistd::Pid;
+
+use super::dpdk_sys as sys;
+use crate::io::{Setup, pci};
+use crate::text::printable;
+
+/// Options by which the user takes over the choice of memory, of cores, or of devices.
+const MEMORY_OPTIONS: &[&str] =
+    &["--no-huge", "--in-memory", "--huge-", "--socket-mem", "--legacy-mem", "--single-file"];
+const CORE_OPTIONS: &[&str] = &["-l", "-c", "--lcores"];
+const PCI_OPTIONS: &[&str] = &["-a", "--allow", "--no-pci"];
+
+/// DPDK's first complaint since the last call that succeeded; later ones only follow from it.
+static COMPLAINT: Mutex<Option<String>> = Mutex::new(None);
+static VERBOSE: AtomicBool = AtomicBool::new(false);
+
+pub fn version() -> String {
+    // SAFETY: the call needs no EAL, and gives a static string.
+    let version = unsafe { CStr::from_ptr(sys::rte_version()) }.to_string_lossy();
+    version.trim_start_matches("DPDK ").to_owned()
+}
+
+/// Starts the EAL, with room for `megabytes` of buffers.
+pub fn init(setup: &Setup, megabytes: usize) -> Result<()> {
+    let arguments = arguments(setup, megabytes, &allowed_cpus()?);
+    log::debug!("EAL arguments: {}", arguments[1..].join(" "));
+    let uses_hugepages = !arguments.iter().any(|argument| argument == "--no-huge");
+    let mut nics = setup.dpdk_ports().filter(|(spec, _)| spec.is_pci());
+    if let Some(problem) = nics.find_map(|(spec, _)| pci::device_problem(&spec.device)) {
+        return Err(anyhow!(problem));
+    }
+    VERBOSE.store(has_option(&setup.eal, &["--log-level"]), Relaxed);
+    // The EAL may keep the strings, so they are never freed.
+    let argv = arguments.into_iter().map(|argument| Ok(CString::new(argument)?.into_raw()));
+    let argv = argv.collect::<Result<Vec<_>>>()?.leak();
+    // SAFETY: `argv` holds that many strings, and lives for good.
+    let status = unsafe {
+        sys::aplasia_on_log(Some(on_log));
+        sys::rte_eal_init(argv.len() as c_int, argv.as_mut_ptr())
+    };
+    check(if status < 0 { -errno() } else { 0 }, "start DPDK").map_err(|error| {
+        match pci::hugepage_problem(megabytes).filter(|_| uses_hugepages) {
+            Some(problem) => anyhow!(problem),
+            None if setup.eal.is_empty() => error,
+            None => anyhow!("{error}; check --eal"),
+        }
+    })
+}
+
+fn arguments(setup: &Setup, megabytes: usize, cpus: &[usize]) -> Vec<String> {
+    let given = |options| has_option(&setup.eal, options);
+    let nics: Vec<_> = setup.dpdk_ports().filter(|(spec, _)| spec.is_pci()).collect();
+    // Nothing is shared with other processes, so any number of nodes can run side by side.
+    let mut ours = vec!["aplasia".to_owned(), "--no-shconf".to_owned()];
+    if !given(&["--telemetry"]) {
+        ours.push("--no-telemetry".to_owned());
+    }
+    if !given(CORE_OPTIONS) {
+        // Workers are our own threads. The EAL's stay where this one may run.
+        let list: Vec<_> = cpus.iter().map(usize::to_string).collect();
+        ours.push(format!("--lcores=0@({})", list.join(",")));
+    }
+    if !given(MEMORY_OPTIONS) {
+        ours.push(if nics.is_empty() { "--no-huge" } else { "--in-memory" }.to_owned());
+    }
+    let no_huge = has_option(&ours, &["--no-huge"]) || given(&["--no-huge"]);
+    if no_huge && !given(&["-m"]) {
+        ours.extend(["-m".to_owned(), megabytes.to_string()]);
+    }
+    if nics.is_empty() && !given(PCI_OPTIONS) {
+        ours.push("--no-pci".to_owned());
+    }
+    ours.extend(nics.iter().map(|(spec, _)| format!("--allow={}", spec.devargs())));
+    ours.extend(setup.eal.iter().cloned());
+    ours
+}
+
+fn has_option(arguments: &[String], options: &[&str]) -> bool {
+    arguments.iter().any(|argument| options.iter().any(|option| argument.starts_with(option)))
+}
+
+fn allowed_cpus() -> Result<Vec<usize>> {
+    let set = sched_getaffinity(Pid::from_raw(0))?;
+    Ok((0..CpuSet::count()).filter(|&cpu| set.is_set(cpu) == Ok(true)).collect())
+}
+
+/// Gives the calling thread a core id, and with it a cache in each pool.
+pub fn register_thread() -> Result<()> {
+    // SAFETY: the EAL is running.
+    let status = unsafe { sys::rte_thread_register() };
+    check(if status < 0 { -errno() } else { 0 }, "register a worker with DPDK")
+}
+
+pub fn errno() -> c_int {
+    // SAFETY: this reads a thread-local integer.
+    unsafe { sys::aplasia_errno() }.max(1)
+}
+
+/// Turns a negative status into an error, in DPDK's own words where it had any.
+pub fn check(status: c_int, action: &str) -> Result<()> {
+    let complaint = COMPLAINT.lock().unwrap_or_else(PoisonError::into_inner).take();
+    if status >= 0 {
+        return Ok(());
+    }
+    // SAFETY: the call gives a string for any number, valid until this thread's next call.
+    let meaning = || unsafe { CStr::from_ptr(sys::rte_strerror(-status)) }.to_string_lossy().into();
+    Err(anyhow!("cannot {action}: {}", complaint.unwrap_or_else(meaning)))
+}
+
+/// DPDK is talkative, so its lines show only at the debug level or with its `--log-level`.
+unsafe extern "C" fn on_log(is_error: bool, text: *const c_char, length: usize) {
+    // SAFETY: the C library passes the bytes that were written to the stream.
+    let text = String::from_utf8_lossy(unsafe { std::slice::from_raw_parts(text.cast(), length) });
+    let line = printable(text.trim());
+    let level = if VERBOSE.load(Relaxed) { log::Level::Info } else { log::Level::Debug };
+    log::log!(level, "DPDK: {line}");
+    if is_error {
+        COMPLAINT.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(line.into_owned());
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::io::Role;
+
+    fn line(port: &str, eal: &[&str]) -> String {
+        let ports = vec![(port.parse().unwrap(), Role::Fabric)];
+        let eal = eal.iter().map(|&argument| argument.to_owned()).collect();
+        arguments(&Setup { ports, workers: 1, host_mtu: 1500, eal }, 99, &[0, 2])[3..].join(" ")
+    }
+
+    #[test]
+    fn only_the_given_devices_are_probed() {
+        assert_eq!(line("dpdk:net_null0", &[]), "--lcores=0@(0,2) --no-huge -m 99 --no-pci");
+        assert_eq!(
+            line("dpdk:3:0.0,a=b", &[]),
+            "--lcores=0@(0,2) --in-memory --allow=0000:03:00.0,a=b"
+        );
+    }
+
+    #[test]
+    fn the_user_overrides_cores_and_memory() {
+        assert_eq!(
+            line("dpdk:net_null0", &["-l", "1", "--in-memory"]),
+            "--no-pci -l 1 --in-memory"
+        );
+    }
+}

@@ -1,0 +1,81 @@
+//! A DPDK port's queues: one call into the shim per burst.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use super::dpdk_sys as sys;
+use super::ethdev::Ethdev;
+use super::mbuf::{Mbuf, MbufPool};
+use crate::counters::Drops;
+use crate::io::{BURST, Batch, RxQueue, Sent, TxQueue};
+
+/// Held for the length of a burst, where a queue has more than one user or its port may be
+/// stopped under it. Other queues have none.
+pub struct Gate(Mutex<bool>);
+
+impl Gate {
+    pub fn new() -> Arc<Self> {
+        Arc::new(Self(Mutex::new(true)))
+    }
+
+    /// Waits for the burst in progress. The value says whether bursts may run.
+    pub fn enter(&self) -> MutexGuard<'_, bool> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+pub struct Queue {
+    port: Arc<Ethdev>,
+    id: u16,
+    gate: Option<Arc<Gate>>,
+}
+
+impl Queue {
+    /// # Safety
+    ///
+    /// The queue must be set up, and the port started whenever the gate is open. Without a
+    /// gate, this must be the queue's only user in its direction.
+    pub unsafe fn new(port: Arc<Ethdev>, id: u16, gate: Option<Arc<Gate>>) -> Self {
+        Self { port, id, gate }
+    }
+
+    #[inline]
+    fn burst(&self, run: impl FnOnce() -> u16) -> usize {
+        let guard = self.gate.as_deref().map(Gate::enter);
+        if guard.as_deref() == Some(&false) { 0 } else { run().into() }
+    }
+}
+
+impl RxQueue<MbufPool> for Queue {
+    fn receive(&mut self, _: &MbufPool, batch: &mut Batch<Mbuf>, _: &Drops) {
+        batch.clear();
+        let (port, frames) = (self.port.id, batch.as_mut_ptr().cast());
+        // SAFETY: the batch has room for a burst, and `new` vouches for the queue.
+        let count =
+            self.burst(|| unsafe { sys::aplasia_rx_burst(port, self.id, frames, BURST as u16) });
+        // SAFETY: the driver wrote that many mbufs, and gave them up.
+        unsafe { batch.set_len(count) };
+        // A virtual device has just copied the frames, but a NIC's are not in this core's cache.
+        if self.port.is_nic && count > 0 {
+            // SAFETY: the pointer and count describe the batch.
+            unsafe { sys::aplasia_mbuf_prefetch(frames, count as u16) };
+        }
+    }
+}
+
+impl TxQueue<Mbuf> for Queue {
+    fn transmit(&mut self, batch: &mut Batch<Mbuf>, _: &Drops) -> Sent {
+        let (port, offered, frames) = (self.port.id, batch.len(), batch.as_mut_ptr());
+        // SAFETY: the pointer and count describe the batch, and `new` vouches for the queue.
+        let sent = self.burst(|| unsafe {
+            sys::aplasia_tx_burst(port, self.id, frames.cast(), offered as u16)
+        });
+        // SAFETY: the driver now owns the first `sent`, so they leave the batch undropped.
+        unsafe {
+            if sent < offered {
+                frames.copy_from(frames.add(sent), offered - sent);
+            }
+            batch.set_len(offered - sent);
+        }
+        Sent { frames: sent, link_down: false }
+    }
+}

@@ -1,0 +1,19 @@
+//! Ports that belong to the kernel: interfaces through AF_PACKET, and TAP devices.
+
+mod filter;
+mod intake;
+mod interface;
+mod packet;
+mod ring;
+mod socket;
+mod tap;
+mod transmit;
+
+pub use interface::Interface;
+pub(super) use packet::open as open_interface;
+pub(super) use tap::open as open_tap;
+
+/// The result of a system call that gives -1 when it fails.
+fn check<T: Default + PartialOrd>(result: T) -> std::io::Result<T> {
+    if result < T::default() { Err(std::io::Error::last_os_error()) } else { Ok(result) }
+}

@@ -1,0 +1,146 @@
+//! A packet socket and its options.
+
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+
+use anyhow::{Result, anyhow};
+use libc::{SOL_PACKET, SOL_SOCKET, c_int, socklen_t};
+
+use super::{Interface, check};
+
+/// Room in the kernel for frames that are too large for a ring, or on their way out.
+const QUEUE_BYTES: c_int = 4 << 20;
+
+pub struct PacketSocket(OwnedFd);
+
+impl PacketSocket {
+    /// A socket that receives nothing yet. With `offloads`, each frame comes and goes
+    /// behind a virtio-net header.
+    pub fn new(offloads: bool) -> Result<Self> {
+        let kind = libc::SOCK_RAW | libc::SOCK_NONBLOCK | libc::SOCK_CLOEXEC;
+        // SAFETY: the call takes no pointer.
+        let fd =
+            check(unsafe { libc::socket(libc::AF_PACKET, kind, 0) }).map_err(
+                |error| match error.kind() {
+                    io::ErrorKind::PermissionDenied => anyhow!(
+                        "raw frames need CAP_NET_RAW; run as root, or \
+                     `sudo setcap cap_net_raw,cap_net_admin+ep` the aplasia binary"
+                    ),
+                    _ => anyhow!("cannot open a packet socket: {error}"),
+                },
+            )?;
+        // SAFETY: the descriptor is new, so nothing else owns it.
+        let socket = Self(unsafe { OwnedFd::from_raw_fd(fd) });
+        socket.set(SOL_PACKET, libc::PACKET_VNET_HDR, &c_int::from(offloads))?;
+        // Only root may exceed the system's limits; others get as much as those allow.
+        for (forced, limited) in
+            [(libc::SO_RCVBUFFORCE, libc::SO_RCVBUF), (libc::SO_SNDBUFFORCE, libc::SO_SNDBUF)]
+        {
+            let set = |option| socket.set(SOL_SOCKET, option, &QUEUE_BYTES);
+            set(forced).or_else(|_| set(limited))?;
+        }
+        Ok(socket)
+    }
+
+    /// Attaches to `interface`, to send there and receive nothing.
+    pub fn send_on(&self, interface: &Interface) -> io::Result<()> {
+        self.bind(interface, 0)
+    }
+
+    /// Attaches to `interface`, to receive the frames that `filter` accepts.
+    pub fn listen_on(
+        &self,
+        interface: &Interface,
+        filter: Vec<libc::sock_filter>,
+    ) -> io::Result<()> {
+        self.set_program(SOL_SOCKET, libc::SO_ATTACH_FILTER, filter)?;
+        // This only saves the kernel a copy, so a kernel before 4.20 may refuse.
+        let _ = self.set(SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, &1);
+        self.bind(interface, libc::ETH_P_ALL as u16)
+    }
+
+    fn bind(&self, interface: &Interface, protocol: u16) -> io::Result<()> {
+        let address = libc::sockaddr_ll {
+            sll_family: libc::AF_PACKET as u16,
+            sll_protocol: protocol.to_be(),
+            sll_ifindex: interface.index(),
+            sll_hatype: 0,
+            sll_pkttype: 0,
+            sll_halen: 0,
+            sll_addr: [0; 8],
+        };
+        let size = size_of_val(&address) as socklen_t;
+        // SAFETY: the pointer and size describe `address`.
+        check(unsafe { libc::bind(self.0.as_raw_fd(), (&raw const address).cast(), size) })
+            .map(drop)
+    }
+
+    /// Keeps `interface` promiscuous for as long as this socket is open.
+    pub fn set_promiscuous(&self, interface: &Interface) -> io::Result<()> {
+        let request = libc::packet_mreq {
+            mr_ifindex: interface.index(),
+            mr_type: libc::PACKET_MR_PROMISC as u16,
+            mr_alen: 0,
+            mr_address: [0; 8],
+        };
+        self.set(SOL_PACKET, libc::PACKET_ADD_MEMBERSHIP, &request)
+    }
+
+    /// Shares an interface's frames with the other sockets of `group`, or starts a group.
+    /// `program` picks the socket; without one, the kernel's flow hash does.
+    pub fn join_fanout(
+        &self,
+        group: Option<u16>,
+        program: Option<Vec<libc::sock_filter>>,
+    ) -> io::Result<u16> {
+        let mode =
+            if program.is_some() { libc::PACKET_FANOUT_CBPF } else { libc::PACKET_FANOUT_HASH };
+        let request = match group {
+            Some(id) => mode << 16 | u32::from(id),
+            None => (mode | libc::PACKET_FANOUT_FLAG_UNIQUEID) << 16,
+        };
+        self.set(SOL_PACKET, libc::PACKET_FANOUT, &request)?;
+        if let Some(program) = program.filter(|_| group.is_none()) {
+            self.set_program(SOL_PACKET, libc::PACKET_FANOUT_DATA, program)?;
+        }
+        let [joined] = self.get(libc::PACKET_FANOUT)?;
+        Ok(joined as u16)
+    }
+
+    /// How many frames found the ring full since the last call.
+    pub fn take_drops(&self) -> u64 {
+        self.get(libc::PACKET_STATISTICS).map_or(0, |[_packets, drops]| drops.into())
+    }
+
+    pub fn set<T>(&self, level: c_int, option: c_int, value: &T) -> io::Result<()> {
+        let (pointer, size) = (std::ptr::from_ref(value).cast(), size_of::<T>() as socklen_t);
+        // SAFETY: the pointer and size describe `value`, which the kernel only reads.
+        check(unsafe { libc::setsockopt(self.0.as_raw_fd(), level, option, pointer, size) })
+            .map(drop)
+    }
+
+    fn set_program(
+        &self,
+        level: c_int,
+        option: c_int,
+        mut program: Vec<libc::sock_filter>,
+    ) -> io::Result<()> {
+        let program = libc::sock_fprog { len: program.len() as u16, filter: program.as_mut_ptr() };
+        self.set(level, option, &program)
+    }
+
+    fn get<const N: usize>(&self, option: c_int) -> io::Result<[u32; N]> {
+        let mut words = [0; N];
+        let mut size = size_of_val(&words) as socklen_t;
+        let (fd, pointer) = (self.0.as_raw_fd(), words.as_mut_ptr().cast());
+        // SAFETY: the pointer and size describe `words`, for which any bytes are valid.
+        check(unsafe { libc::getsockopt(fd, SOL_PACKET, option, pointer, &mut size) })?;
+        Ok(words)
+    }
+}
+
+impl AsFd for PacketSocket {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}

@@ -1,0 +1,148 @@
+//! Handing a batch of frames to the kernel.
+//!
+//! This is `sendmmsg`, not a transmit ring: a frame that the kernel refuses cannot block
+//! those behind it, and merged segments are gathered from their buffers without a copy.
+
+use std::fs::File;
+use std::os::fd::{AsFd, AsRawFd};
+use std::sync::Arc;
+
+use nix::errno::Errno;
+
+use super::Interface;
+use super::socket::PacketSocket;
+use crate::counters::{DropReason, Drops};
+use crate::io::offload::{self, Merged};
+use crate::io::{BATCH, Batch, Buffer, Sent, TxQueue};
+
+pub enum Outlet {
+    Socket(PacketSocket, Arc<Interface>),
+    Tap(Arc<File>),
+}
+
+impl Outlet {
+    /// How many of the leading `messages` the kernel took, or why it refused the first.
+    ///
+    /// # Safety
+    ///
+    /// Each message must point at live `iovec`s, and those at live bytes.
+    unsafe fn send(&self, messages: &mut [libc::mmsghdr]) -> nix::Result<usize> {
+        match self {
+            Self::Socket(socket, _) => {
+                let (fd, count) = (socket.as_fd().as_raw_fd(), messages.len() as u32);
+                // SAFETY: the pointer and count describe `messages`; the rest is the caller's.
+                let sent = unsafe { libc::sendmmsg(fd, messages.as_mut_ptr(), count, 0) };
+                Errno::result(sent).map(|sent| sent as usize)
+            }
+            Self::Tap(file) => {
+                let libc::msghdr { msg_iov, msg_iovlen, .. } = messages[0].msg_hdr;
+                // SAFETY: the caller vouches for the vectors.
+                let written = unsafe { libc::writev(file.as_raw_fd(), msg_iov, msg_iovlen as _) };
+                Errno::result(written).map(|_| 1)
+            }
+        }
+    }
+
+    fn has_carrier(&self) -> bool {
+        match self {
+            Self::Socket(_, interface) => interface.has_carrier(),
+            Self::Tap(_) => true,
+        }
+    }
+}
+
+pub struct Transmitter {
+    outlet: Outlet,
+    offloads: bool,
+    plans: Vec<Merged>,
+    vectors: Vec<libc::iovec>,
+    messages: Vec<libc::mmsghdr>,
+}
+
+// SAFETY: the pointers in `vectors` and `messages` are written anew by each call that uses them.
+unsafe impl Send for Transmitter {}
+
+impl Transmitter {
+    /// With `offloads`, each frame goes behind a virtio-net header, and TCP segments are merged.
+    pub fn new(outlet: Outlet, offloads: bool) -> Self {
+        let (plans, messages) = (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH));
+        Self { outlet, offloads, plans, vectors: Vec::with_capacity(2 * BATCH), messages }
+    }
+
+    fn plan(&mut self, mut frames: &[impl Buffer]) {
+        self.plans.clear();
+        while !frames.is_empty() {
+            let plan = match self.offloads {
+                true => offload::merge(frames.iter().map(Buffer::bytes)),
+                false => Merged::alone(0),
+            };
+            frames = &frames[plan.frames..];
+            self.plans.push(plan);
+        }
+    }
+
+    /// Points one message at each plan's bytes.
+    fn gather(&mut self, frames: &[impl Buffer]) {
+        let vector = |bytes: &[u8]| libc::iovec {
+            iov_base: bytes.as_ptr().cast_mut().cast(),
+            iov_len: bytes.len(),
+        };
+        let mut frames = frames.iter();
+        self.vectors.clear();
+        for plan in &self.plans {
+            self.vectors.extend(self.offloads.then(|| vector(&plan.prefix)));
+            let parts = frames.by_ref().take(plan.frames);
+            self.vectors.extend(parts.map(|frame| vector(&frame.bytes()[plan.skip..])));
+        }
+        let mut next = self.vectors.as_mut_ptr();
+        self.messages.clear();
+        for plan in &self.plans {
+            // SAFETY: a message is integers and raw pointers, for which zero is valid.
+            let mut message: libc::mmsghdr = unsafe { std::mem::zeroed() };
+            let count = usize::from(self.offloads) + plan.frames;
+            (message.msg_hdr.msg_iov, message.msg_hdr.msg_iovlen) = (next, count as _);
+            next = next.wrapping_add(count);
+            self.messages.push(message);
+        }
+    }
+}
+
+impl<B: Buffer> TxQueue<B> for Transmitter {
+    fn transmit(&mut self, batch: &mut Batch<B>, drops: &Drops) -> Sent {
+        self.plan(batch);
+        self.gather(batch);
+        let (mut sent, mut dropped, mut done) = (Sent::default(), 0, 0);
+        let mut carrier = None;
+        while done < self.plans.len() {
+            // SAFETY: `gather` pointed the messages at `plans` and `batch`, which are unchanged.
+            let reason = match unsafe { self.outlet.send(&mut self.messages[done..]) } {
+                Ok(count) => {
+                    let plans = &self.plans[done..done + count];
+                    sent.frames += plans.iter().map(|plan| plan.frames).sum::<usize>();
+                    done += count;
+                    continue;
+                }
+                Err(Errno::EAGAIN | Errno::EINTR) => break,
+                Err(Errno::EMSGSIZE) => DropReason::Oversize,
+                // A veth without carrier gives the same error as a full queue.
+                Err(Errno::ENOBUFS)
+                    if *carrier.get_or_insert_with(|| self.outlet.has_carrier()) =>
+                {
+                    DropReason::TxFull
+                }
+                Err(
+                    Errno::ENOBUFS | Errno::ENETDOWN | Errno::ENXIO | Errno::EIO | Errno::EBADFD,
+                ) => {
+                    sent.link_down = true;
+                    break;
+                }
+                Err(_) => DropReason::TxError,
+            };
+            drops.add(reason, self.plans[done].frames);
+            dropped += self.plans[done].frames;
+            done += 1;
+        }
+        batch.drain(..sent.frames + dropped);
+        sent
+    }
+}

@@ -1,0 +1,128 @@
+//! The work that hosts leave to their NIC.
+//!
+//! On veth and TAP there is no NIC: a host's frames come with their checksums unfinished,
+//! and up to 64 KiB of TCP as one frame. A virtio-net header before each says what is left
+//! to do. The edge does it on the way in, and undoes it on the way out, where one large
+//! frame costs the host far less than many small ones.
+
+mod coalesce;
+mod segment;
+#[cfg(test)]
+mod tests;
+
+pub use coalesce::{Merged, merge};
+pub use segment::Segments;
+
+use crate::counters::DropReason;
+use crate::wire::checksum::Sum;
+use crate::wire::{read_array, write_u16};
+
+/// Offsets and flags of the TCP header.
+mod tcp {
+    pub const SEQUENCE: usize = 4;
+    pub const DATA_OFFSET: usize = 12;
+    pub const FLAGS: usize = 13;
+    pub const CHECKSUM: usize = 16;
+    pub const MIN_HEADER: usize = 20;
+
+    pub const FIN: u8 = 0x01;
+    pub const PSH: u8 = 0x08;
+    pub const ACK: u8 = 0x10;
+    pub const CWR: u8 = 0x80;
+
+    /// The length of the header that starts `segment`, if all of it is there.
+    pub fn header_len(segment: &[u8]) -> Option<usize> {
+        let length = usize::from(segment.get(DATA_OFFSET)? >> 4) * 4;
+        (MIN_HEADER..=segment.len()).contains(&length).then_some(length)
+    }
+
+    pub fn sequence(header: &[u8]) -> u32 {
+        u32::from_be_bytes(crate::wire::read_array(header, SEQUENCE))
+    }
+}
+
+mod udp {
+    pub const LENGTH: usize = 4;
+    pub const CHECKSUM: usize = 6;
+    pub const HEADER: usize = 8;
+}
+
+const SCTP_CHECKSUM: usize = 8;
+
+/// `struct virtio_net_hdr` of `<linux/virtio_net.h>`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Offload {
+    flags: u8,
+    gso_type: u8,
+    header_len: u16,
+    segment_size: u16,
+    checksum_start: u16,
+    checksum_offset: u16,
+}
+
+impl Offload {
+    pub const BYTES: usize = 10;
+
+    const NEEDS_CHECKSUM: u8 = 1;
+    const GSO_TCP4: u8 = 1;
+    const GSO_TCP6: u8 = 4;
+    const GSO_UDP: u8 = 5;
+    const GSO_ECN: u8 = 0x80;
+
+    /// Splits what the kernel gave into the header and the frame.
+    pub fn split(bytes: &[u8]) -> Option<(Self, &[u8])> {
+        let (header, frame) = bytes.split_first_chunk::<{ Self::BYTES }>()?;
+        let word = |offset| u16::from_ne_bytes(read_array(header, offset));
+        let offload = Self {
+            flags: header[0],
+            gso_type: header[1] & !Self::GSO_ECN,
+            header_len: word(2),
+            segment_size: word(4),
+            checksum_start: word(6),
+            checksum_offset: word(8),
+        };
+        Some((offload, frame))
+    }
+
+    fn write(self, bytes: &mut [u8]) {
+        let words = [self.header_len, self.segment_size, self.checksum_start, self.checksum_offset];
+        bytes[..2].copy_from_slice(&[self.flags, self.gso_type]);
+        bytes[2..Self::BYTES].copy_from_slice(words.map(u16::to_ne_bytes).as_flattened());
+    }
+
+    /// Whether the frame stands for several.
+    pub fn needs_segmenting(self) -> bool {
+        self.gso_type != 0
+    }
+
+    /// Finishes the checksum of a frame that stands for itself alone.
+    pub fn finish_checksum(self, frame: &mut [u8]) -> Result<(), DropReason> {
+        let Some(start) = self.checksum_start() else { return Ok(()) };
+        let offset = usize::from(self.checksum_offset);
+        let covered = frame.get_mut(start..).ok_or(DropReason::BadOffload)?;
+        let width = if offset == SCTP_CHECKSUM { 4 } else { 2 };
+        covered.get(offset..offset + width).ok_or(DropReason::BadOffload)?;
+        if offset == SCTP_CHECKSUM {
+            // The header does not name the protocol, but only SCTP has its field here.
+            covered[offset..offset + width].fill(0);
+            let crc = crc32c::crc32c(covered);
+            covered[offset..offset + width].copy_from_slice(&crc.to_le_bytes());
+        } else {
+            // The host left the sum of the pseudo-header in the field.
+            write_checksum(covered, offset, Sum::default());
+        }
+        Ok(())
+    }
+
+    fn checksum_start(self) -> Option<usize> {
+        (self.flags & Self::NEEDS_CHECKSUM != 0).then_some(self.checksum_start.into())
+    }
+}
+
+/// Sums `covered` on top of `sum`, and writes the result at `offset`.
+fn write_checksum(covered: &mut [u8], offset: usize, sum: Sum) {
+    let checksum = sum.bytes(covered).finish();
+    // To UDP, zero means that there is no checksum (RFC 768).
+    let is_udp = offset == udp::CHECKSUM;
+    write_u16(covered, offset, if checksum == 0 && is_udp { 0xffff } else { checksum });
+}

@@ -1,0 +1,95 @@
+//! What a NIC needs of the machine before DPDK can drive it.
+//!
+//! Each finding gives the cause and the command that fixes it.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use nix::unistd::{AccessFlags, access};
+
+const DEVICES: &str = "/sys/bus/pci/devices";
+const HUGEPAGES: &str = "/sys/kernel/mm/hugepages";
+
+/// Kernel drivers that leave the device to DPDK, or share it.
+const USABLE_DRIVERS: &[&str] =
+    &["vfio-pci", "uio_pci_generic", "igb_uio", "mlx4_core", "mlx5_core", "mana"];
+
+/// The first thing that keeps DPDK from the device at `address`.
+pub fn device_problem(address: &str) -> Option<String> {
+    let device = Path::new(DEVICES).join(address);
+    if !device.exists() {
+        return Some(format!(
+            "there is no PCI device {address}; `dpdk-devbind.py -s` lists the NICs"
+        ));
+    }
+    let driver = link_name(device.join("driver"));
+    let group = link_name(device.join("iommu_group"));
+    if driver.as_deref().is_some_and(|driver| USABLE_DRIVERS.contains(&driver)) {
+        return group.filter(|_| driver.as_deref() == Some("vfio-pci")).and_then(group_problem);
+    }
+    let now = driver.map_or("has no driver".to_owned(), |driver| format!("is bound to {driver}"));
+    let bind = format!("`modprobe vfio-pci && dpdk-devbind.py -b vfio-pci {address}`");
+    Some(match group {
+        Some(_) => format!("{address} {now}; run {bind}"),
+        None => format!(
+            "{address} {now}, and the IOMMU is off; turn it on in the firmware, \
+             boot with `intel_iommu=on iommu=pt`, then run {bind}"
+        ),
+    })
+}
+
+fn group_problem(group: String) -> Option<String> {
+    let nodes = [format!("/dev/vfio/{group}"), format!("/dev/vfio/noiommu-{group}")];
+    if nodes
+        .iter()
+        .all(|node| access(node.as_str(), AccessFlags::R_OK | AccessFlags::W_OK).is_err())
+    {
+        return Some(format!("cannot open {0}; run as root, or `chown $USER {0}`", nodes[0]));
+    }
+    let members = fs::read_dir(format!("/sys/kernel/iommu_groups/{group}/devices")).ok()?;
+    members.flatten().find_map(|member| {
+        let driver = link_name(member.path().join("driver"))?;
+        let address = member.file_name().into_string().ok()?;
+        (!["vfio-pci", "pci-stub", "pcieport"].contains(&driver.as_str())).then(|| {
+            format!(
+                "{address} shares IOMMU group {group} and is bound to {driver}; \
+                 run `dpdk-devbind.py -b vfio-pci {address}` too"
+            )
+        })
+    })
+}
+
+/// A finding if fewer than `megabytes` of hugepages are free.
+pub fn hugepage_problem(megabytes: usize) -> Option<String> {
+    let free_kilobytes = |entry: fs::DirEntry| {
+        let name = entry.file_name().into_string().ok()?;
+        let size: usize = name.strip_prefix("hugepages-")?.strip_suffix("kB")?.parse().ok()?;
+        let pages = fs::read_to_string(entry.path().join("free_hugepages")).ok()?;
+        Some(size * pages.trim().parse::<usize>().ok()?)
+    };
+    let sizes = fs::read_dir(HUGEPAGES).into_iter().flatten().flatten();
+    let free = sizes.filter_map(free_kilobytes).sum::<usize>() / 1024;
+    (free < megabytes).then(|| {
+        format!(
+            "NICs need about {megabytes} MB of hugepages, and {free} MB are free; \
+             run `dpdk-hugepages.py -p 2M --setup {}M`",
+            megabytes.next_multiple_of(512)
+        )
+    })
+}
+
+fn link_name(link: PathBuf) -> Option<String> {
+    Some(fs::read_link(link).ok()?.file_name()?.to_str()?.to_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn findings_name_the_fix() {
+        assert!(device_problem("ffff:ff:1f.7").unwrap().contains("dpdk-devbind.py"));
+        assert!(hugepage_problem(1 << 30).unwrap().contains("dpdk-hugepages.py"));
+        assert_eq!(hugepage_problem(0), None);
+    }
+}

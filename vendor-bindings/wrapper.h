@@ -1,0 +1,46 @@
+/* What bindgen reads: DPDK's headers, and the shim for what it cannot reach in them. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+#include <rte_alarm.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_ethdev.h>
+#include <rte_mbuf.h>
+#include <rte_version.h>
+
+/* The anonymous unions around these fields change between releases; their names do not. */
+static const size_t APLASIA_MBUF_BUF_ADDR = offsetof(struct rte_mbuf, buf_addr);
+static const size_t APLASIA_MBUF_BUF_LEN = offsetof(struct rte_mbuf, buf_len);
+static const size_t APLASIA_MBUF_DATA_OFF = offsetof(struct rte_mbuf, data_off);
+static const size_t APLASIA_MBUF_DATA_LEN = offsetof(struct rte_mbuf, data_len);
+static const size_t APLASIA_MBUF_PKT_LEN = offsetof(struct rte_mbuf, pkt_len);
+
+/* Macros that bindgen cannot evaluate. */
+static const uint64_t APLASIA_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP;
+static const uint64_t APLASIA_TX_FAST_FREE = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE;
+static const uint32_t APLASIA_DEV_LINK_INTERRUPT = RTE_ETH_DEV_INTR_LSC;
+
+/* Inline functions. */
+uint16_t aplasia_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);
+uint16_t aplasia_tx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);
+struct rte_mbuf *aplasia_mbuf_alloc(struct rte_mempool *pool);
+void aplasia_mbuf_free(struct rte_mbuf *frame);
+void aplasia_mbuf_prefetch(struct rte_mbuf *const *frames, uint16_t count);
+/* Copies a chain's pkt_len bytes to `to`. */
+void aplasia_mbuf_gather(const struct rte_mbuf *frame, uint8_t *to);
+int aplasia_errno(void);
+
+/* Structures whose layout changes between releases. */
+bool aplasia_link_is_up(uint16_t port);
+bool aplasia_has_driver(const char *device);
+/* Sends to `queue` the frames of `ethertype` with `value` under `mask` at payload byte `offset`. */
+bool aplasia_steer(uint16_t port, uint16_t ethertype, int offset, uint8_t value, uint8_t mask,
+		   uint16_t queue);
+void aplasia_unsteer(uint16_t port);
+
+/* Hooks. */
+void aplasia_on_log(void (*hook)(bool is_error, const char *text, size_t length));
+void aplasia_on_disconnect(void (*hook)(void));
