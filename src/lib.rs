@@ -20,6 +20,8 @@ pub mod control;
 #[doc(hidden)]
 pub mod counters;
 #[doc(hidden)]
+pub mod datapath;
+#[doc(hidden)]
 pub mod io;
 #[doc(hidden)]
 pub mod lab;

@@ -1,0 +1,111 @@
+//! Frames that come in on a fabric port.
+
+use std::time::Instant;
+
+use super::Punt;
+use super::forwarder::{Forwarder, Verdict};
+use super::transit::Transit;
+use crate::counters::DropReason;
+use crate::io::{Batch, Buffer, Pool};
+use crate::wire::ethernet::{ADDRESSES, HEADER};
+use crate::wire::payload::{EchoToken, HostAddress, LanClaim};
+use crate::wire::{ETHERTYPE, FrameError, Header, Kind, MacAddr, NodeId, Port, RoutedFrame};
+use crate::wire::{read_array, read_u16};
+
+/// What follows the Ethernet header, if the frame is ours.
+#[inline]
+fn fabric_bytes(frame: &mut impl Buffer) -> Result<&mut [u8], DropReason> {
+    let (header, rest) =
+        frame.bytes_mut().split_at_mut_checked(HEADER).ok_or(DropReason::Truncated)?;
+    if read_u16(header, ADDRESSES) == ETHERTYPE { Ok(rest) } else { Err(DropReason::NotFabric) }
+}
+
+/// Cuts a routed frame down to its payload, at `range` behind the Ethernet header.
+#[inline]
+pub(super) fn into_payload<B: Buffer>(mut frame: B, range: std::ops::Range<usize>) -> B {
+    frame.keep(HEADER + range.start..HEADER + range.end);
+    frame
+}
+
+impl<P: Pool> Forwarder<'_, P> {
+    /// Empties `batch`, and says how many of its frames followed a route.
+    #[inline]
+    pub fn receive_from_fabric(&mut self, batch: &mut Batch<P::Buffer>, input: Port) -> usize {
+        let transit = Transit::new(self.settings, input);
+        let mut routed = batch.len();
+        let mut frames = batch.drain(..);
+        loop {
+            let other = match transit {
+                Some(transit) => {
+                    transit.forward(&mut frames, &mut self.lanes[..self.settings.fabric_ports])
+                }
+                None => frames.next(),
+            };
+            let Some(frame) = other else { return routed };
+            let mut is_routed = false;
+            let verdict = self.examine(frame, input, &mut is_routed);
+            self.count(input, verdict);
+            routed -= usize::from(!is_routed);
+        }
+    }
+
+    /// Handles any frame at all.
+    #[inline]
+    pub fn examine(&mut self, frame: P::Buffer, input: Port, is_routed: &mut bool) -> Verdict {
+        let mut frame = self.whole(frame)?;
+        let mut view = match RoutedFrame::parse(fabric_bytes(&mut frame)?) {
+            Err(FrameError::NotRouted) => return self.punt_control(frame.bytes(), input),
+            parsed => parsed?,
+        };
+        *is_routed = true;
+        if !view.has_arrived() {
+            let output = view.advance(input)?;
+            if view.header().kind == Kind::RETURNED {
+                self.reroute_early(&mut frame);
+            }
+            return self.send_routed(output, frame);
+        }
+        let header = self.settings.accept(&view)?;
+        let payload = view.payload_range();
+        match header.kind {
+            Kind::DATA => self.decapsulate(into_payload(frame, payload), header.source, input),
+            Kind::RETURNED => self.take_back(into_payload(frame, payload), &header),
+            Kind::ECHO_REQUEST => {
+                let route = view.way_back(input)?;
+                let reply = self.settings.echo_reply(&header);
+                self.originate(into_payload(frame, payload), &reply, &route)
+            }
+            _ => self.read_message(&header, view.payload()),
+        }
+    }
+
+    fn read_message(&mut self, header: &Header, payload: &[u8]) -> Verdict {
+        let from = header.source;
+        match header.kind {
+            Kind::ECHO_REPLY => self.punt_echo(payload, from, None),
+            Kind::HOST_NEWS => match HostAddress::parse(payload).ok_or(DropReason::Truncated)? {
+                HostAddress::ALL_GONE => self.punt(&self.shared.punts, || Punt::HostsGone { from }),
+                host => self.learn_remote(host, from),
+            },
+            Kind::LAN_CLAIM => {
+                let claim = LanClaim::parse(payload).ok_or(DropReason::Truncated)?;
+                self.punt(&self.shared.punts, || Punt::LanClaim { from, claim })
+            }
+            _ => Err(DropReason::UnknownType),
+        }
+    }
+
+    pub fn punt_echo(&mut self, payload: &[u8], from: NodeId, dead_port: Option<Port>) -> Verdict {
+        let token = EchoToken::parse(payload).ok_or(DropReason::Truncated)?;
+        self.punt(&self.shared.punts, || Punt::Echo { token, from, dead_port, at: Instant::now() })
+    }
+
+    fn punt_control(&mut self, frame: &[u8], port: Port) -> Verdict {
+        let is_hello = frame[HEADER] == Kind::HELLO.first_byte();
+        let queue = if is_hello { &self.shared.hellos } else { &self.shared.punts };
+        self.punt(queue, || {
+            let (sender, bytes) = (MacAddr(read_array(frame, 6)), frame[HEADER..].to_vec());
+            Punt::Control { port, sender, bytes, at: Instant::now() }
+        })
+    }
+}

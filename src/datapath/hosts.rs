@@ -1,0 +1,280 @@
+//! Where each host is: a fixed table that all workers read without a lock.
+//!
+//! A frame from a known host writes at most once a second, to renew its age. A full table
+//! refuses newcomers and evicts nobody, and each port and each edge has a share of its own,
+//! so a flood of made-up addresses harms only the place that it comes from.
+
+use std::ops::Range;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use crate::wire::payload::HostAddress;
+use crate::wire::{NodeId, Port};
+
+const SLOT_BITS: u32 = 17;
+/// A host is in one of this many slots, from the one that its hash names.
+const PROBES: usize = 16;
+
+/// Shared evenly among the host ports.
+const LOCAL_HOSTS: u32 = 16_384;
+const REMOTE_HOSTS: u32 = 49_152;
+const HOSTS_PER_EDGE: u32 = 16_384;
+/// Remote edges are counted in this many groups, by a hash of their id.
+const EDGE_GROUP_BITS: u32 = 10;
+
+const MAX_AGE_SECONDS: u32 = 300;
+
+const OCCUPIED: u64 = 1 << 63;
+const LOCAL: u64 = 1 << 48;
+const STAMP_SHIFT: u32 = 49;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Location {
+    Port(Port),
+    Edge(NodeId),
+}
+
+impl Location {
+    #[inline]
+    fn to_bits(self) -> u64 {
+        match self {
+            Self::Port(port) => LOCAL | u64::from(port),
+            Self::Edge(id) => id.get(),
+        }
+    }
+
+    #[inline]
+    fn from_bits(bits: u64) -> Self {
+        if bits & LOCAL == 0 { Self::Edge(NodeId::new(bits)) } else { Self::Port(bits as Port) }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Learned {
+    /// It was known, or has only changed ports.
+    Nothing,
+    /// It is new, or was behind another edge.
+    Newcomer,
+    /// Its share of the table is full.
+    Refused,
+}
+
+#[derive(Default)]
+#[repr(align(16))]
+struct Slot {
+    /// The host's address and `OCCUPIED`, or zero.
+    key: AtomicU64,
+    /// The second of its last frame, above its location.
+    value: AtomicU64,
+}
+
+pub struct HostTable {
+    slots: Box<[Slot]>,
+    /// Random and odd, so that no sender can aim addresses at the same slots.
+    multiplier: u64,
+    /// The present second, already shifted into place.
+    stamp: AtomicU64,
+    host_ports: Range<Port>,
+    per_port: Box<[AtomicU32]>,
+    per_edge_group: Box<[AtomicU32]>,
+    remote: AtomicU32,
+    writing: Mutex<()>,
+}
+
+impl HostTable {
+    /// Without host ports, the table is empty and must not be asked about a host.
+    pub fn new(host_ports: Range<Port>) -> Self {
+        let slots = if host_ports.is_empty() { 0 } else { (1 << SLOT_BITS) + PROBES };
+        let counts = |count| (0..count).map(|_| AtomicU32::new(0)).collect();
+        Self {
+            slots: (0..slots).map(|_| Slot::default()).collect(),
+            multiplier: rand::random::<u64>() | 1,
+            stamp: AtomicU64::new(0),
+            per_port: counts(host_ports.len()),
+            per_edge_group: counts(1 << EDGE_GROUP_BITS),
+            remote: AtomicU32::new(0),
+            host_ports,
+            writing: Mutex::new(()),
+        }
+    }
+
+    #[inline]
+    pub(super) fn locate(&self, host: HostAddress) -> Option<Location> {
+        self.find(host).map(|(_, value)| Location::from_bits(value))
+    }
+
+    /// Notes that a frame from `host` came from `location`.
+    #[inline]
+    pub(super) fn learn(&self, host: HostAddress, location: Location) -> Learned {
+        let value = self.stamp.load(Relaxed) | location.to_bits();
+        match self.find(host) {
+            Some((_, known)) if known == value => Learned::Nothing,
+            // A flood is refused here, without the lock.
+            None if !self.has_room(location) => Learned::Refused,
+            _ => self.write(host, location, value),
+        }
+    }
+
+    /// Tells the table the time, and forgets the hosts that have been silent for too long.
+    pub fn age(&self, seconds: u64) {
+        self.stamp.store(seconds << STAMP_SHIFT, Relaxed);
+        self.remove_if(|value| self.age_of(value) > MAX_AGE_SECONDS);
+    }
+
+    pub fn forget(&self, location: Location) {
+        self.remove_if(|value| Location::from_bits(value) == location);
+    }
+
+    pub fn count(&self) -> usize {
+        self.per_port.iter().chain([&self.remote]).map(|count| count.load(Relaxed) as usize).sum()
+    }
+
+    /// Each host, its location, and the seconds since its last frame.
+    pub fn entries(&self) -> impl Iterator<Item = (HostAddress, Location, u32)> + '_ {
+        self.slots.iter().filter_map(|slot| {
+            let (key, value) = (slot.key.load(Acquire), slot.value.load(Relaxed));
+            (key != 0).then(|| {
+                (HostAddress::from_bits(key), Location::from_bits(value), self.age_of(value))
+            })
+        })
+    }
+
+    #[inline]
+    fn neighborhood(&self, host: HostAddress) -> &[Slot] {
+        // One multiplication alone would crowd consecutive addresses for some multipliers.
+        let mixed = host.bits().wrapping_mul(self.multiplier);
+        let first = (mixed ^ mixed >> 32).wrapping_mul(self.multiplier) >> (u64::BITS - SLOT_BITS);
+        &self.slots[first as usize..][..PROBES]
+    }
+
+    #[inline]
+    fn find(&self, host: HostAddress) -> Option<(&Slot, u64)> {
+        let key = OCCUPIED | host.bits();
+        let slot = self.neighborhood(host).iter().find(|slot| slot.key.load(Acquire) == key)?;
+        let value = slot.value.load(Acquire);
+        // The slot may have gone to another host between the two reads.
+        (slot.key.load(Relaxed) == key).then_some((slot, value))
+    }
+
+    #[cold]
+    fn write(&self, host: HostAddress, location: Location, value: u64) -> Learned {
+        let _writing = self.lock();
+        let known = self.find(host).map(|(slot, old)| (slot, Location::from_bits(old)));
+        if let Some((slot, _)) = known.filter(|&(_, old)| old == location) {
+            slot.value.store(value, Release);
+            return Learned::Nothing;
+        }
+        // Even if there is no room at the new place, the old one is wrong.
+        if let Some((slot, _)) = known {
+            self.remove(slot);
+        }
+        let free = self.neighborhood(host).iter().find(|slot| slot.key.load(Relaxed) == 0);
+        let Some(slot) = free.filter(|_| self.has_room(location)) else { return Learned::Refused };
+        slot.value.store(value, Release);
+        slot.key.store(OCCUPIED | host.bits(), Release);
+        self.shares(location).for_each(|(count, _)| _ = count.fetch_add(1, Relaxed));
+        match (known, location) {
+            (Some((_, Location::Port(_))), Location::Port(_)) => Learned::Nothing,
+            _ => Learned::Newcomer,
+        }
+    }
+
+    fn remove_if(&self, is_stale: impl Fn(u64) -> bool) {
+        if self.count() == 0 {
+            return;
+        }
+        let must_go =
+            |slot: &Slot| slot.key.load(Acquire) != 0 && is_stale(slot.value.load(Acquire));
+        // The lock is taken for one host at a time, so that no worker waits for the whole sweep.
+        for slot in self.slots.iter().filter(|slot| must_go(slot)) {
+            let _writing = self.lock();
+            if must_go(slot) {
+                self.remove(slot);
+            }
+        }
+    }
+
+    fn remove(&self, slot: &Slot) {
+        slot.key.store(0, Release);
+        let location = Location::from_bits(slot.value.load(Relaxed));
+        self.shares(location).for_each(|(count, _)| _ = count.fetch_sub(1, Relaxed));
+    }
+
+    fn has_room(&self, location: Location) -> bool {
+        self.shares(location).all(|(count, limit)| count.load(Relaxed) < limit)
+    }
+
+    /// The counts that a host at `location` adds to, each with its limit.
+    fn shares(&self, location: Location) -> impl Iterator<Item = (&AtomicU32, u32)> {
+        let (own, common) = match location {
+            Location::Port(port) => {
+                let limit = LOCAL_HOSTS / self.host_ports.len() as u32;
+                ((&self.per_port[usize::from(port - self.host_ports.start)], limit), None)
+            }
+            Location::Edge(id) => {
+                let group = id.get().wrapping_mul(self.multiplier) >> (u64::BITS - EDGE_GROUP_BITS);
+                let own = (&self.per_edge_group[group as usize], HOSTS_PER_EDGE);
+                (own, Some((&self.remote, REMOTE_HOSTS)))
+            }
+        };
+        std::iter::once(own).chain(common)
+    }
+
+    fn age_of(&self, value: u64) -> u32 {
+        let then = value >> STAMP_SHIFT << STAMP_SHIFT;
+        (self.stamp.load(Relaxed).wrapping_sub(then) >> STAMP_SHIFT) as u32
+    }
+
+    fn lock(&self) -> MutexGuard<'_, ()> {
+        self.writing.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FAR: Location = Location::Edge(NodeId::new(9));
+
+    fn host(number: u64) -> HostAddress {
+        HostAddress::from_bits(number)
+    }
+
+    #[test]
+    fn a_host_is_followed_when_it_moves() {
+        let table = HostTable::new(1..3);
+        assert_eq!(table.learn(host(1), FAR), Learned::Newcomer);
+        assert_eq!(table.learn(host(1), Location::Port(1)), Learned::Newcomer);
+        assert_eq!(table.learn(host(1), Location::Port(2)), Learned::Nothing);
+        assert_eq!(table.locate(host(1)), Some(Location::Port(2)));
+        assert_eq!(table.count(), 1);
+    }
+
+    #[test]
+    fn only_silent_hosts_age_out_even_when_the_clock_wraps() {
+        let table = HostTable::new(1..2);
+        table.age(32_700);
+        table.learn(host(1), FAR);
+        table.learn(host(2), FAR);
+        table.age(32_900);
+        table.learn(host(2), FAR);
+        table.age(33_001);
+        assert_eq!(table.entries().collect::<Vec<_>>(), [(host(2), FAR, 101)]);
+    }
+
+    #[test]
+    fn a_flood_fills_only_its_own_share() {
+        let table = HostTable::new(1..3);
+        table.learn(host(0), Location::Port(2));
+        for number in 1..100_000 {
+            table.learn(host(number), if number % 2 == 0 { FAR } else { Location::Port(1) });
+        }
+        assert_eq!(table.count() as u32, 1 + LOCAL_HOSTS / 2 + HOSTS_PER_EDGE);
+        assert_eq!(table.locate(host(0)), Some(Location::Port(2)));
+        assert_eq!(table.learn(host(1 << 40), Location::Port(1)), Learned::Refused);
+        assert_eq!(table.learn(host(1 << 40), Location::Port(2)), Learned::Newcomer);
+        table.forget(Location::Port(1));
+        assert_eq!(table.count() as u32, 2 + HOSTS_PER_EDGE);
+    }
+}

@@ -1,0 +1,57 @@
+//! What a node is, and the rules that follow from that alone.
+
+use super::Idle;
+use crate::counters::DropReason;
+use crate::wire::{Header, Kind, NodeId, Port, RoutedFrame};
+
+/// What stays the same for as long as a node runs.
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub id: NodeId,
+    pub fabric_ports: usize,
+    pub host_ports: usize,
+    /// Put returned frames on another path on their way back, before their source does.
+    pub reroute_early: bool,
+    /// Spread flows over all the paths, not just the primary.
+    pub spread: bool,
+    pub idle: Idle,
+}
+
+impl Settings {
+    pub fn ports(&self) -> usize {
+        self.fabric_ports + self.host_ports
+    }
+
+    pub fn host_port_range(&self) -> std::ops::Range<Port> {
+        self.fabric_ports as Port..self.ports() as Port
+    }
+
+    /// The index of `port`, if a route may name it.
+    #[inline]
+    pub fn fabric_port(&self, port: Port) -> Result<usize, DropReason> {
+        match usize::from(port) {
+            index if index < self.fabric_ports => Ok(index),
+            index if index < self.ports() => Err(DropReason::HostPort),
+            _ => Err(DropReason::NoSuchPort),
+        }
+    }
+
+    /// The header of a frame that has arrived, if it is intact and is for this node.
+    #[inline]
+    pub fn accept(&self, frame: &RoutedFrame<impl AsRef<[u8]>>) -> Result<Header, DropReason> {
+        let header = frame.header();
+        if !frame.checksum_is_valid() {
+            Err(DropReason::BadChecksum)
+        } else if header.destination != self.id && header.destination != NodeId::ANY {
+            // A stale route ends at the wrong node.
+            Err(DropReason::WrongNode)
+        } else {
+            Ok(header)
+        }
+    }
+
+    #[inline]
+    pub fn echo_reply(&self, request: &Header) -> Header {
+        Header { kind: Kind::ECHO_REPLY, source: self.id, destination: request.source, ..*request }
+    }
+}
