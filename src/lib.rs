@@ -26,6 +26,8 @@ pub mod io;
 #[doc(hidden)]
 pub mod lab;
 #[doc(hidden)]
+pub mod node;
+#[doc(hidden)]
 pub mod plot;
 #[doc(hidden)]
 pub mod rtt;

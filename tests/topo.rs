@@ -36,7 +36,8 @@ fn a_file_from_windows_is_summed_up_with_its_defaults() {
 
 #[test]
 fn content_tells_the_format_and_names_stay_text() {
-    let gml = br#"graph [ node [ id 0 label "&#27;[2J" ] node [ id 1 ] edge [ source 0 target 1 ] ]"#;
+    let gml =
+        br#"graph [ node [ id 0 label "&#27;[2J" ] node [ id 1 ] edge [ source 0 target 1 ] ]"#;
     let output = topo("download", gml, "--links");
     assert!(text(&output.stdout).contains(r"\u{1b}[2J  0     1 "), "{output:?}");
 }

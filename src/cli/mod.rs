@@ -6,6 +6,8 @@ mod lab;
 mod output;
 mod ping;
 mod rtt;
+mod run;
+mod show;
 mod sim;
 mod target;
 mod topo;
@@ -29,6 +31,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Demo(demo::Args),
+    Run(Box<run::Args>),
+    Show(show::Args),
     Ping(ping::Args),
     Trace(trace::Args),
     Capture(capture::Args),
@@ -42,6 +46,8 @@ impl Command {
     fn run(self) -> Result<ExitCode> {
         match self {
             Self::Demo(args) => demo::run(args),
+            Self::Run(args) => run::run(*args),
+            Self::Show(args) => show::run(args),
             Self::Ping(args) => ping::run(args),
             Self::Trace(args) => trace::run(args),
             Self::Capture(args) => capture::run(args),

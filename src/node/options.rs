@@ -1,0 +1,232 @@
+//! What the user may say about a node, as flags or in a file.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::identity::{default_name, derive_id};
+use super::{Config, Key};
+use crate::apl::{self, CounterStore, Disjoint, Refine};
+use crate::datapath::Idle;
+use crate::io::{PortSpec, Role, Setup};
+use crate::wire::{MAX_PORT, NodeId, Port};
+
+const MAX_WORKERS: usize = 64;
+const MAX_CORE: usize = 1023;
+/// The least that IPv4 allows.
+const MIN_MTU: usize = 68;
+
+/// A node's settings. Whatever is left out has a default.
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(about = None, long_about = None)]
+pub struct Options {
+    /// A fabric port: eth1, dpdk:0000:03:00.0 or dpdk:net_memif0,role=server (repeat for each)
+    #[arg(long, value_name = "SPEC")]
+    pub port: Vec<PortSpec>,
+    /// A port for hosts, which makes the node an edge; also tap:NAME (repeat for each)
+    #[arg(long, value_name = "SPEC")]
+    pub host_port: Vec<PortSpec>,
+    /// The name that other nodes show [default: made from the id]
+    #[arg(long)]
+    pub name: Option<String>,
+    /// 48 bits, as an integer or like a MAC address [default: derived, the same on each start]
+    #[arg(long)]
+    pub id: Option<NodeId>,
+    /// The control socket [default: NAME.sock in the run directory]
+    #[arg(long, value_name = "SOCKET")]
+    pub control: Option<PathBuf>,
+    /// Authenticate control frames with the key in this file
+    #[arg(long, value_name = "FILE")]
+    pub key_file: Option<PathBuf>,
+
+    /// Run one worker on each of these CPUs, such as 2,4-6
+    #[arg(long, value_name = "LIST", help_heading = "Forwarding")]
+    pub cores: Option<Cores>,
+    /// Run this many workers, on no particular CPU [default: 1]
+    #[arg(long, value_name = "N", help_heading = "Forwarding")]
+    pub workers: Option<usize>,
+    /// What a worker does without traffic [default: adaptive]
+    #[arg(long, help_heading = "Forwarding")]
+    pub idle: Option<Idle>,
+    /// The largest MTU of any host on the fabric [default: 1500]
+    #[arg(long, value_name = "BYTES", help_heading = "Forwarding")]
+    pub mtu: Option<usize>,
+    /// More arguments for DPDK's EAL
+    #[arg(long, value_name = "ARGS", allow_hyphen_values = true, help_heading = "Forwarding")]
+    pub eal: Option<String>,
+
+    /// Keep paths as a core node too, and put returned frames on another path
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[arg(value_name = "BOOL", hide_possible_values = true, help_heading = "Routing")]
+    pub cache: Option<bool>,
+    /// The n-th copy of a flood is relayed with probability B^n [default: 0.7]
+    #[arg(long, value_name = "B", allow_negative_numbers = true, help_heading = "Routing")]
+    pub beta: Option<f64>,
+    /// How far to improve the paths that floods bring [default: exact]
+    #[arg(long, value_name = "none|lon|exact", help_heading = "Routing")]
+    pub refine: Option<Refine>,
+    /// What further paths avoid sharing [default: nodes]
+    #[arg(long, value_name = "nodes|links", help_heading = "Routing")]
+    pub disjoint: Option<Disjoint>,
+    /// How many paths to keep to each node [default: 2]
+    #[arg(long, value_name = "K", help_heading = "Routing")]
+    pub paths: Option<usize>,
+    /// Spread flows over all the paths, instead of keeping the others as backups
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[arg(value_name = "BOOL", hide_possible_values = true, help_heading = "Routing")]
+    pub spread: Option<bool>,
+    /// The cost of the link on a fabric port, by number or name (repeat for each) [default: 1]
+    #[arg(long, value_name = "PORT=COST", help_heading = "Routing")]
+    pub cost: Vec<Cost>,
+    /// The time between hellos; a neighbour that misses three is lost [default: 100]
+    #[arg(long, value_name = "MS", help_heading = "Routing")]
+    pub hello_ms: Option<u64>,
+    /// The longest time between two advertisements [default: 10000]
+    #[arg(long, value_name = "MS", help_heading = "Routing")]
+    pub advertise_ms: Option<u64>,
+    /// Count floods per advertiser, or in N counters with carrier sense [default: table]
+    #[arg(long, value_name = "table|fifo:N", help_heading = "Routing")]
+    pub counters: Option<CounterStore>,
+}
+
+impl Options {
+    /// Checks the settings against each other, and fills in the defaults.
+    /// The key is left for [`read_key`](Self::read_key).
+    pub fn resolve(&self) -> Result<Config> {
+        let cores = self.cores.clone().unwrap_or_default().0;
+        let setup = self.setup(&cores)?;
+        Ok(Config {
+            routing: self.routing()?,
+            setup,
+            cores,
+            idle: self.idle.unwrap_or_default(),
+            spread: self.spread.unwrap_or(false),
+            control: self.control.clone(),
+            key: None,
+        })
+    }
+
+    pub fn read_key(&self) -> Result<Option<Key>> {
+        self.key_file.as_deref().map(Key::read).transpose()
+    }
+
+    fn setup(&self, cores: &[usize]) -> Result<Setup> {
+        let fabric = self.port.iter().map(|spec| (spec.clone(), Role::Fabric));
+        let ports: Vec<_> =
+            fabric.chain(self.host_port.iter().map(|spec| (spec.clone(), Role::Host))).collect();
+        ensure!(
+            !ports.is_empty(),
+            "a node needs a port; give one with --port, such as --port eth1"
+        );
+        ensure!(
+            ports.len() <= usize::from(MAX_PORT) + 1,
+            "a node has at most {} ports",
+            MAX_PORT + 1
+        );
+        let mut names = std::collections::HashSet::new();
+        if let Some((twice, _)) = ports.iter().find(|(spec, _)| !names.insert(spec.name())) {
+            bail!("port {} is given twice; name each device once", twice.name());
+        }
+        let workers = self.workers.unwrap_or(cores.len().max(1));
+        ensure!(
+            (1..=MAX_WORKERS).contains(&workers),
+            "workers is {workers}, but must be from 1 to {MAX_WORKERS}"
+        );
+        ensure!(
+            cores.is_empty() || cores.len() == workers,
+            "--cores sets the number of workers; leave --workers out"
+        );
+        let (host_mtu, most) = (self.mtu.unwrap_or(Setup::DEFAULT_HOST_MTU), Setup::MAX_HOST_MTU);
+        ensure!(
+            (MIN_MTU..=most).contains(&host_mtu),
+            "mtu is {host_mtu}, but must be from {MIN_MTU} to {most}"
+        );
+        let eal = shlex::split(self.eal.as_deref().unwrap_or_default());
+        Ok(Setup {
+            ports,
+            workers,
+            host_mtu,
+            eal: eal.context("eal has a quote that is not closed")?,
+        })
+    }
+
+    fn routing(&self) -> Result<apl::Config> {
+        ensure!(self.name.as_deref() != Some(""), "the name is empty; give one, or leave it out");
+        let specs = [&self.port[..], &self.host_port].concat();
+        let id = self.id.unwrap_or_else(|| derive_id(self.name.as_deref(), &specs));
+        let name = self.name.clone().unwrap_or_else(|| default_name(id));
+        let mut config = apl::Config::new(id, name, self.port.len());
+        config.edge = !self.host_port.is_empty();
+        config.cache = self.cache.unwrap_or(config.cache);
+        config.beta = self.beta.unwrap_or(config.beta);
+        config.refine = self.refine.unwrap_or(config.refine);
+        config.disjoint = self.disjoint.unwrap_or(config.disjoint);
+        config.paths = self.paths.unwrap_or(config.paths);
+        config.counters = self.counters.unwrap_or(config.counters);
+        config.hello_interval = self.hello_ms.map_or(config.hello_interval, Duration::from_millis);
+        config.advertisement_period =
+            self.advertise_ms.map_or(config.advertisement_period, Duration::from_millis);
+        config.costs = self.costs()?;
+        config.seed = rand::random();
+        config.validate()?;
+        Ok(config)
+    }
+
+    fn costs(&self) -> Result<Vec<u16>> {
+        let mut costs = vec![1; self.port.len()];
+        for Cost { port, cost } in &self.cost {
+            let by_number = port.parse::<Port>().ok().map(usize::from);
+            let index =
+                by_number.or_else(|| self.port.iter().position(|spec| spec.name() == *port));
+            *index.and_then(|index| costs.get_mut(index)).with_context(|| {
+                format!("the cost {port}={cost} names no fabric port; they are numbered from 0")
+            })? = *cost;
+        }
+        Ok(costs)
+    }
+}
+
+/// A list of CPUs, each once.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Cores(pub Vec<usize>);
+
+impl FromStr for Cores {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let number =
+            |text: &str| text.trim().parse::<usize>().ok().filter(|&core| core <= MAX_CORE);
+        let mut cores = Vec::new();
+        for part in text.split(',') {
+            let (first, last) = part.split_once('-').unwrap_or((part, part));
+            let range = number(first).zip(number(last)).filter(|(first, last)| first <= last);
+            let (first, last) = range.ok_or("write CPU numbers and ranges, such as 2,4-6")?;
+            if let Some(twice) = cores.iter().find(|&&core| (first..=last).contains(&core)) {
+                return Err(format!("CPU {twice} is listed twice; each worker needs its own"));
+            }
+            cores.extend(first..=last);
+        }
+        Ok(Self(cores))
+    }
+}
+
+/// `PORT=COST`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Cost {
+    port: String,
+    cost: u16,
+}
+
+impl FromStr for Cost {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parse = || {
+            let (port, cost) = text.rsplit_once('=')?;
+            Some(Self { port: port.to_owned(), cost: cost.parse().ok().filter(|&cost| cost > 0)? })
+        };
+        parse().ok_or("write a port and a cost from 1 to 65535, such as 0=10")
+    }
+}

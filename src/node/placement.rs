@@ -1,0 +1,85 @@
+//! Which thread runs on which CPU, and which worker polls which queue.
+
+use std::fs;
+
+use anyhow::{Result, anyhow};
+use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
+use nix::unistd::Pid;
+
+use super::Config;
+use crate::datapath::Queues;
+use crate::io::{Device, OpenPort, Pool};
+use crate::wire::Port;
+
+const THIS_THREAD: Pid = Pid::from_raw(0);
+
+/// Pins the calling thread.
+pub fn pin_to(core: usize) -> Result<()> {
+    let mut set = CpuSet::new();
+    set.set(core).and_then(|()| sched_setaffinity(THIS_THREAD, &set)).map_err(|_| {
+        anyhow!("CPU {core} is not available; pick --cores from those that `lscpu -e` lists")
+    })
+}
+
+/// Checks the workers' CPUs, and keeps this thread and those it starts off them if it can.
+pub fn keep_off(cores: &[usize]) -> Result<()> {
+    let allowed = sched_getaffinity(THIS_THREAD)?;
+    let mut others = allowed;
+    for &core in cores {
+        // An isolated CPU is not among the allowed ones, so the only test is to try.
+        pin_to(core)?;
+        others.unset(core)?;
+    }
+    Ok(sched_setaffinity(THIS_THREAD, &others)
+        .or_else(|_| sched_setaffinity(THIS_THREAD, &allowed))?)
+}
+
+/// Gives each worker a transmit queue on every port, and its share of the receive queues.
+pub fn share_out<P: Pool>(
+    ports: Vec<OpenPort<P>>,
+    config: &Config,
+) -> (Vec<Box<dyn Device>>, Vec<Queues<P>>) {
+    let workers = 0..config.setup.workers;
+    let numa_nodes: Vec<_> =
+        workers.clone().map(|worker| numa_node(*config.cores.get(worker)?)).collect();
+    let mut shares: Vec<_> = workers.map(|_| Queues { rx: Vec::new(), tx: Vec::new() }).collect();
+    let mut devices = Vec::new();
+    for (number, port) in ports.into_iter().enumerate() {
+        let loads: Vec<_> = shares.iter().map(|share| share.rx.len()).collect();
+        let order = preference(&loads, &numa_nodes, port.device.numa_node());
+        for (worker, queue) in order.into_iter().zip(port.rx) {
+            shares[worker].rx.push((number as Port, queue));
+        }
+        shares.iter_mut().zip(port.tx).for_each(|(share, queue)| share.tx.push(queue));
+        devices.push(port.device);
+    }
+    (devices, shares)
+}
+
+/// The workers in the order in which they get a port's queues: those beside the device's
+/// memory first, and among them those with the fewest queues.
+fn preference(loads: &[usize], numa_nodes: &[Option<u32>], device: Option<u32>) -> Vec<usize> {
+    let mut workers: Vec<usize> = (0..loads.len()).collect();
+    workers
+        .sort_by_key(|&worker| (device.is_some() && numa_nodes[worker] != device, loads[worker]));
+    workers
+}
+
+fn numa_node(core: usize) -> Option<u32> {
+    let entries = fs::read_dir(format!("/sys/devices/system/cpu/cpu{core}")).ok()?;
+    entries
+        .flatten()
+        .find_map(|entry| entry.file_name().to_str()?.strip_prefix("node")?.parse().ok())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_queue_goes_to_the_nearest_and_then_the_least_busy_worker() {
+        let numa_nodes = [Some(0), Some(1), Some(1)];
+        assert_eq!(preference(&[0, 2, 1], &numa_nodes, Some(1)), [2, 1, 0]);
+        assert_eq!(preference(&[0, 2, 1], &numa_nodes, None), [0, 2, 1]);
+    }
+}

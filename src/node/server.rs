@@ -1,0 +1,161 @@
+//! The control socket. Each client has a thread, so a stuck one holds up no other.
+
+use std::collections::VecDeque;
+use std::fs;
+use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Write};
+use std::net::Shutdown;
+use std::os::fd::{AsFd, AsRawFd};
+use std::os::unix::fs::FileTypeExt;
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
+use std::thread;
+use std::time::{Duration, UNIX_EPOCH};
+
+use anyhow::{Context, Result, bail, ensure};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sys::socket::{
+    AddressFamily, Backlog, SockFlag, SockType, UnixAddr, bind, listen, socket,
+};
+use nix::sys::stat::{Mode, fchmod};
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
+use serde::Serialize;
+
+use super::Handle;
+use super::handle::Capture;
+use crate::control::{Answer, Request};
+
+/// One more than this, and the oldest is hung up on.
+const MAX_CLIENTS: usize = 64;
+const MAX_REQUEST: u64 = 16 << 10;
+const MAX_SNAP_LENGTH: u32 = 65_535;
+
+/// The bound socket. Dropping it removes the file.
+pub struct Listener {
+    socket: UnixListener,
+    path: PathBuf,
+}
+
+impl Listener {
+    pub fn bind(path: &Path) -> Result<Self> {
+        let shown = path.display();
+        if let Ok(file) = fs::symlink_metadata(path) {
+            ensure!(
+                file.file_type().is_socket(),
+                "{shown} exists and is no socket; pick another --control"
+            );
+            match UnixStream::connect(path) {
+                Err(error) if error.kind() == ErrorKind::ConnectionRefused => fs::remove_file(path)
+                    .with_context(|| format!("cannot replace the stale socket {shown}"))?,
+                _ => {
+                    bail!("a node is already running at {shown}; pick another --name or --control")
+                }
+            }
+        }
+        let socket = private_socket(path).map_err(|error| {
+            anyhow::anyhow!("cannot listen at {shown} ({}); pick another --control", error.desc())
+        })?;
+        Ok(Self { socket, path: path.to_owned() })
+    }
+
+    /// Answers clients from now until the process ends.
+    pub fn serve(&self, node: Arc<Handle>) -> Result<()> {
+        let socket = self.socket.try_clone()?;
+        thread::Builder::new().name("control".to_owned()).spawn(move || accept(&socket, &node))?;
+        Ok(())
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
+    }
+}
+
+fn private_socket(path: &Path) -> nix::Result<UnixListener> {
+    let fd = socket(AddressFamily::Unix, SockType::Stream, SockFlag::SOCK_CLOEXEC, None)?;
+    // The file takes this mode as it is made, so it is never open to others.
+    fchmod(&fd, Mode::S_IRUSR | Mode::S_IWUSR)?;
+    bind(fd.as_raw_fd(), &UnixAddr::new(path)?)?;
+    listen(&fd, Backlog::MAXCONN)?;
+    Ok(fd.into())
+}
+
+fn accept(socket: &UnixListener, node: &Arc<Handle>) {
+    let mut clients: VecDeque<Weak<UnixStream>> = VecDeque::new();
+    loop {
+        let Ok((stream, _)) = socket.accept() else {
+            // Out of descriptors, most likely.
+            thread::sleep(Duration::from_millis(100));
+            continue;
+        };
+        clients.retain(|client| client.strong_count() > 0);
+        if let Some(oldest) =
+            (clients.len() == MAX_CLIENTS).then(|| clients.pop_front()?.upgrade()).flatten()
+        {
+            let _ = oldest.shutdown(Shutdown::Both);
+        }
+        let (stream, node) = (Arc::new(stream), node.clone());
+        clients.push_back(Arc::downgrade(&stream));
+        // An error here is the client's loss alone.
+        let _ = thread::Builder::new()
+            .name("client".to_owned())
+            .spawn(move || converse(&stream, &node));
+    }
+}
+
+fn converse(stream: &UnixStream, node: &Handle) -> Result<()> {
+    let mut reader = BufReader::new(stream);
+    loop {
+        let mut line = Vec::new();
+        reader.by_ref().take(MAX_REQUEST).read_until(b'\n', &mut line)?;
+        if line.is_empty() {
+            return Ok(());
+        }
+        match serde_json::from_slice(&line).context("this node does not understand the request") {
+            Ok(Request::Status) => answer(stream, node.status())?,
+            Ok(Request::Paths) => answer(stream, node.paths())?,
+            Ok(Request::Hosts) => answer(stream, node.hosts())?,
+            Ok(Request::Echo(echo)) => answer(stream, node.echo(echo))?,
+            Ok(Request::SetPort { port, mode }) => answer(stream, node.set_mode(port, mode))?,
+            Ok(Request::Capture { port, snap_length }) => {
+                let snap_length = snap_length.clamp(1, MAX_SNAP_LENGTH);
+                match node.capture(port, snap_length as usize) {
+                    Ok(capture) => return stream_capture(stream, &capture, snap_length),
+                    Err(error) => answer::<()>(stream, Err(error))?,
+                }
+            }
+            Err(error) => return Ok(answer::<()>(stream, Err(error))?),
+        }
+    }
+}
+
+fn answer<T: Serialize>(mut stream: &UnixStream, result: Result<T>) -> io::Result<()> {
+    let answer = result.map_or_else(|error| Answer::Error(format!("{error:#}")), Answer::Ok);
+    let mut line = serde_json::to_vec(&answer)?;
+    line.push(b'\n');
+    stream.write_all(&line)
+}
+
+fn stream_capture(stream: &UnixStream, capture: &Capture<'_>, snaplen: u32) -> Result<()> {
+    answer(stream, Ok(()))?;
+    let header = PcapHeader {
+        snaplen,
+        ts_resolution: PcapTsResolution::NanoSecond,
+        ..PcapHeader::default()
+    };
+    let mut pcap = PcapWriter::with_header(BufWriter::new(stream), header)?;
+    while !has_hung_up(stream) {
+        pcap.flush()?;
+        let first = capture.frames.recv_timeout(Duration::from_millis(100));
+        for frame in first.into_iter().chain(capture.frames.try_iter()) {
+            let time = frame.time.duration_since(UNIX_EPOCH).unwrap_or_default();
+            pcap.write_packet(&PcapPacket::new(time, frame.length as u32, &frame.bytes)?)?;
+        }
+    }
+    Ok(())
+}
+
+fn has_hung_up(stream: &UnixStream) -> bool {
+    poll(&mut [PollFd::new(stream.as_fd(), PollFlags::empty())], PollTimeout::ZERO) == Ok(1)
+}
