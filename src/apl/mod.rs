@@ -49,6 +49,8 @@ mod schedule;
 mod search;
 mod selection;
 mod solicit;
+#[cfg(test)]
+mod tests;
 
 pub use config::{Config, ConfigError, CounterStore, Disjoint, Refine};
 pub use neighbors::Neighbor;

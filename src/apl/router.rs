@@ -1,22 +1,25 @@
 //! The state machine's face: frames and time in, frames and events out.
 
+mod originate;
+mod receive;
+
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 
 use super::cache::{Cache, News};
-use super::duplicates::{Duplicates, RESTART_GRACE};
-use super::floods::{Floods, Sighting};
+use super::duplicates::Duplicates;
+use super::floods::Floods;
 use super::neighbors::{LinkChange, Neighbors};
 use super::outbox::Outbox;
 use super::schedule::Schedule;
 use super::solicit::Solicitor;
 use super::{
-    Bound, Config, ConfigError, CounterStore, Counters, Destination, Event, Neighbor, Refine,
-    Rejected, Rng, Transmit,
+    Config, ConfigError, CounterStore, Counters, Destination, Event, Neighbor, Rejected, Rng,
+    Transmit,
 };
-use crate::wire::control::{self, Advertisement, Flags, Frame, Hello, Link, Origin};
-use crate::wire::{MAX_PORT, NodeId, Port};
+use crate::wire::control::Frame;
+use crate::wire::{NodeId, Port};
 
 /// What only a node that keeps paths has.
 #[derive(Debug)]
@@ -216,96 +219,6 @@ impl Router {
         self.floods.advertisers().max(self.cache().map_or(0, Cache::nodes))
     }
 
-    fn receive_hello(&mut self, port: Port, hello: &Hello<'_>) -> Result<(), Rejected> {
-        if hello.sender.id == self.config.id {
-            self.notice_own_id(hello.sender.boot);
-            return Err(Rejected::OwnId);
-        }
-        self.neighbors.receive(self.now, port, hello, &self.config, &mut self.out)
-    }
-
-    fn receive_advertisement(
-        &mut self,
-        port: Port,
-        frame: &Advertisement<'_>,
-    ) -> Result<(), Rejected> {
-        let (now, origin) = (self.now, &frame.origin);
-        let neighbor = self.neighbors.get(port).map(|it| (it.id(), it.remote_port()));
-        if neighbor != Some((frame.sender.node, frame.sender.output)) {
-            return Err(Rejected::NotNeighbor);
-        }
-        self.neighbors.heard(now, port);
-        if origin.id == self.config.id {
-            self.notice_own_id(origin.boot);
-            return Ok(());
-        }
-        if frame.hops().any(|hop| hop.node == self.config.id) {
-            return Ok(());
-        }
-        match self.floods.count(now, origin) {
-            Sighting::Spent => return Ok(()),
-            Sighting::Uncounted => self.out.hit(Bound::FloodCounters),
-            Sighting::Copy(earlier) => {
-                self.relay(port, frame, earlier);
-                if earlier == 0 {
-                    self.obey_flags(origin);
-                }
-            }
-        }
-        if let Some(caching) = &mut self.caching {
-            caching.cache.learn(now, port, frame, &mut self.out);
-        }
-        Ok(())
-    }
-
-    /// Sends a copy on each other link with probability beta^earlier (thesis eq. 3.1).
-    fn relay(&mut self, input: Port, frame: &Advertisement<'_>, earlier: u8) {
-        let beta = if frame.origin.flags.plain { 0.0 } else { self.config.beta };
-        let probability = beta.powi(earlier.into());
-        for link in self.neighbors.links().filter(|link| link.port != input) {
-            if self.rng.random_bool(probability) {
-                let hop = control::Hop {
-                    node: self.config.id,
-                    input,
-                    output: link.port,
-                    cost: link.cost,
-                };
-                match frame.relay(hop, self.config.max_frame_len) {
-                    Some(bytes) => self.out.send(link.port, bytes),
-                    None => self.out.hit(Bound::FrameLength),
-                }
-            }
-        }
-    }
-
-    fn obey_flags(&mut self, origin: &Origin<'_>) {
-        let (now, flags) = (self.now, origin.flags);
-        if flags.duplicate {
-            self.duplicates.raise(origin.id, now + origin.lifetime / 2, &mut self.out);
-        }
-        if flags.solicit {
-            let nodes = self.fabric_size();
-            self.schedule.answer(now, nodes, flags.greedy, &mut self.rng);
-            if let Some(caching) = &mut self.caching
-                && (flags.greedy || self.config.refine == Refine::Exact)
-            {
-                caching.solicitor.await_answers(now, nodes);
-            }
-        }
-    }
-
-    /// A frame bears our id: it is our own, our former run's, or another live node's.
-    fn notice_own_id(&mut self, boot: u32) {
-        if boot == self.boot {
-            return;
-        }
-        let (now, id) = (self.now, self.config.id);
-        let certain = now >= self.started + RESTART_GRACE;
-        if !certain || self.duplicates.raise(id, now + self.config.lifetime() / 2, &mut self.out) {
-            self.challenge = self.challenge.min(now + RESTART_GRACE);
-        }
-    }
-
     /// Passes changes of our links on to the cache and the schedule, and the cache's to the solicitor.
     fn follow_up(&mut self) {
         let now = self.now;
@@ -334,75 +247,6 @@ impl Router {
         self.duplicates.expire(self.now);
         if let Some(caching) = &mut self.caching {
             caching.cache.expire(self.now, &mut self.out);
-        }
-    }
-
-    fn advertisement_deadline(&self) -> Duration {
-        if self.config.staged {
-            return Duration::MAX;
-        }
-        let review = self.caching.as_ref().map_or(Duration::MAX, |it| it.solicitor.deadline());
-        self.schedule.deadline().min(review).min(self.challenge)
-    }
-
-    fn advertise_if_due(&mut self) {
-        let (now, nodes) = (self.now, self.fabric_size());
-        if now >= self.challenge {
-            self.challenge = Duration::MAX;
-            self.schedule.request(now);
-        }
-        if let Some(caching) = &mut self.caching
-            && now >= caching.solicitor.deadline()
-            && caching.solicitor.conclude(now, nodes, caching.cache.has_holes(), &mut self.rng)
-        {
-            caching.solicit = true;
-            self.schedule.request(now);
-        }
-        if now < self.schedule.deadline() {
-            return;
-        }
-        if !self.schedule.is_urgent() && self.floods.is_busy(now) {
-            self.schedule.defer(now, &mut self.rng);
-        } else {
-            let plain = self.schedule.send(now, nodes, &mut self.rng);
-            self.advertise(plain);
-        }
-    }
-
-    /// Starts a flood, or several if our list of neighbours needs more than one frame.
-    pub(crate) fn advertise(&mut self, plain: bool) {
-        let links: Vec<Link> = self.neighbors.links().collect();
-        if links.is_empty() {
-            return;
-        }
-        let config = &self.config;
-        let flags = Flags {
-            edge: config.edge,
-            solicit: self.caching.as_mut().is_some_and(|it| std::mem::take(&mut it.solicit)),
-            greedy: config.refine != Refine::Exact,
-            plain,
-            duplicate: self.duplicates.contains(config.id),
-        };
-        self.sequence = self.sequence.wrapping_add(1);
-        self.out.counters.advertisements += 1;
-        let per_frame = control::links_per_frame(config.max_frame_len);
-        for first in (0..config.fabric_ports).step_by(per_frame) {
-            let next = first + per_frame;
-            let last = if next < config.fabric_ports { next as Port - 1 } else { MAX_PORT };
-            let origin = Origin {
-                id: config.id,
-                boot: self.boot,
-                sequence: self.sequence,
-                lifetime: config.lifetime(),
-                ports: first as Port..=last,
-                flags,
-                name: &config.name,
-            };
-            let listed: Vec<Link> =
-                links.iter().copied().filter(|link| origin.ports.contains(&link.port)).collect();
-            for link in &links {
-                self.out.send(link.port, origin.encode(&listed, link.port, link.cost));
-            }
         }
     }
 }

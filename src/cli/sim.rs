@@ -27,7 +27,7 @@ const UNSAMPLED_NODES: usize = 1000;
 const SAMPLED_OBSERVERS: usize = 16;
 
 /// and nodes times advertisers stays below this, which bounds the frames of a run.
-const SAMPLED_WORK: usize = 4_000_000;
+const SAMPLED_WORK: usize = UNSAMPLED_NODES * UNSAMPLED_NODES;
 
 /// Simulate the routing protocol on a topology, and score its paths against the optimum
 ///
@@ -78,7 +78,7 @@ pub struct Args {
     /// Score this long after the last start (implies --live) [default: 30, three periods]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     duration: Option<Duration>,
-    /// Let only N random nodes advertise [default: all, up to 2000 nodes]
+    /// Let only N random nodes advertise [default: all up to 1000 nodes, then a million / nodes]
     #[arg(long, value_name = "N", value_parser = count())]
     advertisers: Option<usize>,
     /// Let only N random nodes keep paths [default: all up to 1000 nodes, then 16]

@@ -2,21 +2,24 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
-use std::hash::BuildHasher;
+use std::hint::black_box;
 use std::time::Duration;
 
-use foldhash::quality::FixedState;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
 use super::Rng;
+use super::batch::Batch;
 use crate::apl::{Config, ConfigError, Event, Router, Transmit};
 use crate::topology::Topology;
+use crate::wire::NodeId;
 use crate::wire::control::HELLO;
-use crate::wire::{NodeId, Port};
 
 /// The delay of every link, unless the topology's own are used.
 pub const EQUAL_DELAY: Duration = Duration::from_millis(1);
+
+/// How many frames have their memory fetched together.
+const FETCH_AHEAD: usize = 32;
 
 /// The id that a node of the topology has by default.
 pub fn id_of(node: usize) -> NodeId {
@@ -65,20 +68,13 @@ pub struct Logged {
     pub event: Event,
 }
 
-#[derive(Debug)]
-struct Arrival {
-    node: u32,
-    port: Port,
-    bytes: Vec<u8>,
-}
-
 /// A fabric in simulated time. Its nodes are off until they are started.
 #[derive(Debug)]
 pub struct Network<'a> {
     topology: &'a Topology,
     routers: Vec<Option<Router>>,
     faults: BTreeMap<usize, Fault>,
-    in_flight: BTreeMap<Duration, Vec<Arrival>>,
+    in_flight: BTreeMap<Duration, Batch>,
     timers: BinaryHeap<Reverse<(Duration, usize)>>,
     /// Each node's one valid entry in `timers`.
     alarms: Vec<Duration>,
@@ -202,8 +198,7 @@ impl<'a> Network<'a> {
         if !jitter.is_zero() {
             delay += jitter.mul_f64(self.rng.random());
         }
-        let arrival = Arrival { node: peer.node() as u32, port: peer.port(), bytes };
-        self.in_flight.entry(self.now + delay).or_default().push(arrival);
+        self.in_flight.entry(self.now + delay).or_default().push(peer.node(), peer.port(), &bytes);
     }
 
     /// Lets `span` pass.
@@ -236,13 +231,21 @@ impl<'a> Network<'a> {
     pub(super) fn deliver_next(&mut self) -> bool {
         let Some((time, mut arrivals)) = self.in_flight.pop_first() else { return false };
         self.now = time;
-        // Node by node, a large fabric is read from memory in order. Among a node's ports chance
-        // decides which comes first, and the stable sort keeps each link's frames in order.
-        let chance = FixedState::with_seed(self.rng.random());
-        arrivals.sort_by_cached_key(|it| (it.node, chance.hash_one((it.node, it.port)) as u32));
-        for Arrival { node, port, bytes } in arrivals {
-            // Frames that cross a change of their link are refused, as on a real one.
-            self.call(node as usize, |router, now| _ = router.receive(now, port, &bytes));
+        arrivals.sort(self.rng.random());
+        for first in (0..arrivals.len()).step_by(FETCH_AHEAD) {
+            // Reading ahead lets the cache misses overlap, instead of costing one after the other.
+            for (_, _, frame) in arrivals.frames(first, FETCH_AHEAD) {
+                black_box(
+                    frame.iter().step_by(64).fold(frame[frame.len() - 1], |sum, byte| sum ^ byte),
+                );
+            }
+            for (node, port, _) in arrivals.frames(first, FETCH_AHEAD) {
+                black_box(self.router(node).map(|router| router.is_dead(port)));
+            }
+            for (node, port, frame) in arrivals.frames(first, FETCH_AHEAD) {
+                // Frames that cross a change of their link are refused, as on a real one.
+                self.call(node, |router, now| _ = router.receive(now, port, frame));
+            }
         }
         true
     }

@@ -129,6 +129,7 @@ impl From<Hop> for Record {
 }
 
 impl From<Record> for Hop {
+    #[inline]
     fn from(Record(node, input, output, cost): Record) -> Self {
         Self { node, input, output, cost }
     }

@@ -16,20 +16,24 @@ pub const TLV_HEADER_LEN: usize = 2;
 pub struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
+    #[inline]
     pub fn take(&mut self, length: usize) -> Result<&'a [u8], Malformed> {
         self.0.split_off(..length).ok_or(Malformed)
     }
 
+    #[inline]
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N], Malformed> {
         let (head, rest) = self.0.split_first_chunk().ok_or(Malformed)?;
         self.0 = rest;
         Ok(*head)
     }
 
+    #[inline]
     pub fn u8(&mut self) -> Result<u8, Malformed> {
         self.array().map(u8::from_be_bytes)
     }
 
+    #[inline]
     pub fn u16(&mut self) -> Result<u16, Malformed> {
         self.array().map(u16::from_be_bytes)
     }
@@ -38,10 +42,12 @@ impl<'a> Reader<'a> {
         self.array().map(u32::from_be_bytes)
     }
 
+    #[inline]
     pub fn node(&mut self) -> Result<NodeId, Malformed> {
         Some(NodeId::from_bytes(self.array()?)).filter(|&id| id != NodeId::ANY).ok_or(Malformed)
     }
 
+    #[inline]
     pub fn port(&mut self) -> Result<Port, Malformed> {
         Some(self.u16()?).filter(|&port| port <= MAX_PORT).ok_or(Malformed)
     }

@@ -5,6 +5,8 @@
 mod advertisement;
 mod fields;
 mod hello;
+#[cfg(test)]
+mod tests;
 
 pub use advertisement::{Advertisement, Flags, Hop, Link, Origin, links_per_frame};
 pub use hello::{Endpoint, Hello};

@@ -1,0 +1,79 @@
+//! A router's own advertisements.
+
+use std::time::Duration;
+
+use super::Router;
+use crate::apl::Refine;
+use crate::wire::control::{self, Flags, Link, Origin};
+use crate::wire::{MAX_PORT, Port};
+
+impl Router {
+    pub(super) fn advertisement_deadline(&self) -> Duration {
+        if self.config.staged {
+            return Duration::MAX;
+        }
+        let review = self.caching.as_ref().map_or(Duration::MAX, |it| it.solicitor.deadline());
+        self.schedule.deadline().min(review).min(self.challenge)
+    }
+
+    pub(super) fn advertise_if_due(&mut self) {
+        let (now, nodes) = (self.now, self.fabric_size());
+        if now >= self.challenge {
+            self.challenge = Duration::MAX;
+            self.schedule.request(now);
+        }
+        if let Some(caching) = &mut self.caching
+            && now >= caching.solicitor.deadline()
+            && caching.solicitor.conclude(now, nodes, caching.cache.has_holes(), &mut self.rng)
+        {
+            caching.solicit = true;
+            self.schedule.request(now);
+        }
+        if now < self.schedule.deadline() {
+            return;
+        }
+        if !self.schedule.is_urgent() && self.floods.is_busy(now) {
+            self.schedule.defer(now, &mut self.rng);
+        } else {
+            let plain = self.schedule.send(now, nodes, &mut self.rng);
+            self.advertise(plain);
+        }
+    }
+
+    /// Starts a flood, or several if our list of neighbours needs more than one frame.
+    pub(crate) fn advertise(&mut self, plain: bool) {
+        let links: Vec<Link> = self.neighbors.links().collect();
+        if links.is_empty() {
+            return;
+        }
+        let config = &self.config;
+        let flags = Flags {
+            edge: config.edge,
+            solicit: self.caching.as_mut().is_some_and(|it| std::mem::take(&mut it.solicit)),
+            greedy: config.refine != Refine::Exact,
+            plain,
+            duplicate: self.duplicates.contains(config.id),
+        };
+        self.sequence = self.sequence.wrapping_add(1);
+        self.out.counters.advertisements += 1;
+        let per_frame = control::links_per_frame(config.max_frame_len);
+        for first in (0..config.fabric_ports).step_by(per_frame) {
+            let next = first + per_frame;
+            let last = if next < config.fabric_ports { next as Port - 1 } else { MAX_PORT };
+            let origin = Origin {
+                id: config.id,
+                boot: self.boot,
+                sequence: self.sequence,
+                lifetime: config.lifetime(),
+                ports: first as Port..=last,
+                flags,
+                name: &config.name,
+            };
+            let listed: Vec<Link> =
+                links.iter().copied().filter(|link| origin.ports.contains(&link.port)).collect();
+            for link in &links {
+                self.out.send(link.port, origin.encode(&listed, link.port, link.cost));
+            }
+        }
+    }
+}

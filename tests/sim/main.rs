@@ -1,0 +1,8 @@
+//! The routing protocol on whole fabrics, in simulated time.
+
+mod churn;
+mod cli;
+mod fabric;
+mod faults;
+mod quality;
+mod startup;
