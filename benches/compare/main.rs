@@ -1,0 +1,3 @@
+//! The switch beside its peers, on the same rigs.
+
+fn main() {}
