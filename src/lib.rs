@@ -22,6 +22,8 @@ pub mod counters;
 #[doc(hidden)]
 pub mod datapath;
 #[doc(hidden)]
+pub mod generator;
+#[doc(hidden)]
 pub mod io;
 #[doc(hidden)]
 pub mod lab;

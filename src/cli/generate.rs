@@ -121,7 +121,8 @@ impl Args {
             _ => {}
         }
         let default_duration = match tx {
-            Some(_) => Frames::check(&self.pattern()).map(|()| self.count.is_none().then_some(SEND_TIME))?,
+            Some(_) => Frames::check(&self.pattern())
+                .map(|()| self.count.is_none().then_some(SEND_TIME))?,
             None => Some(SINK_TIME),
         };
         let duration = self.duration.or(default_duration);
@@ -140,7 +141,8 @@ impl Args {
 }
 
 fn write(path: &Path, frames: &Frames, args: &Args) -> Result<()> {
-    let written = || generator::write_pcap(BufWriter::new(File::create(path)?), frames.first(args.count));
+    let written =
+        || generator::write_pcap(BufWriter::new(File::create(path)?), frames.first(args.count));
     let count = written().with_context(|| format!("cannot write {}", path.display()))?;
     if args.json {
         return output::json(&serde_json::json!({ "frames": count }));

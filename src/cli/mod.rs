@@ -2,6 +2,7 @@
 
 mod capture;
 mod demo;
+mod generate;
 mod lab;
 mod output;
 mod ping;
@@ -36,6 +37,8 @@ enum Command {
     Ping(ping::Args),
     Trace(trace::Args),
     Capture(capture::Args),
+    #[command(name = "gen")]
+    Generate(Box<generate::Args>),
     Lab(lab::Args),
     Rtt(rtt::Args),
     Topo(topo::Args),
@@ -51,6 +54,7 @@ impl Command {
             Self::Ping(args) => ping::run(args),
             Self::Trace(args) => trace::run(args),
             Self::Capture(args) => capture::run(args),
+            Self::Generate(args) => generate::run(*args),
             Self::Lab(args) => lab::run(args),
             Self::Rtt(args) => rtt::run(args),
             Self::Topo(args) => topo::run(args),
