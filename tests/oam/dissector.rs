@@ -1,0 +1,130 @@
+//! The Wireshark dissector on frames that a healthy fabric does not show.
+
+use std::env;
+use std::io::{self, Write};
+use std::path::Path;
+use std::process::Command;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use aplasia::wire::control::{Endpoint, Flags, Hello, Link, Origin};
+use aplasia::wire::{ETHERTYPE, Header, Kind, NodeId, Route, RoutedFrame};
+use pcap_file::pcap::{PcapPacket, PcapWriter};
+use tempfile::NamedTempFile;
+
+const SCRIPT: &str = concat!("lua_script:", env!("CARGO_MANIFEST_DIR"), "/wireshark/aplasia.lua");
+
+/// Says so loudly if not, and fails under CI.
+pub fn has_tshark() -> bool {
+    let found = Command::new("tshark").arg("--version").output().is_ok();
+    assert!(found || env::var_os("CI").is_none(), "tshark is not installed");
+    if !found {
+        // The test harness would swallow `eprintln!`.
+        let _ = writeln!(io::stderr(), "SKIPPED: the dissector's test needs tshark");
+    }
+    found
+}
+
+/// One field of each frame that passes `filter`.
+pub fn tshark(file: &Path, filter: &str, field: &str) -> Result<Vec<String>> {
+    // An empty home keeps an installed copy of the dissector from clashing with this one.
+    let home = tempfile::tempdir()?;
+    let output = Command::new("tshark")
+        .env("HOME", home.path())
+        .args(["-n", "-X", SCRIPT, "-Y", filter, "-T", "fields", "-e", field, "-r"])
+        .arg(file)
+        .output()?;
+    ensure!(
+        output.status.success(),
+        "{}\nIf it knows no `aplasia` field, this tshark may refuse Lua to root.",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    Ok(String::from_utf8(output.stdout)?.lines().map(str::to_owned).collect())
+}
+
+/// A capture of fabric frames, each with the count of bytes that the capture cut off.
+fn pcap(frames: impl IntoIterator<Item = (Vec<u8>, usize)>) -> Result<NamedTempFile> {
+    let mut writer = PcapWriter::new(NamedTempFile::new()?)?;
+    for (frame, cut) in frames {
+        let frame = [&[2; 12][..], &ETHERTYPE.to_be_bytes(), &frame].concat();
+        let kept = &frame[..frame.len() - cut];
+        writer.write_packet(&PcapPacket::new(Duration::ZERO, frame.len() as u32, kept)?)?;
+    }
+    Ok(writer.into_inner())
+}
+
+fn routed(kind: Kind, ports: &[u16]) -> Vec<u8> {
+    let header = Header::new(kind, NodeId::new(1), NodeId::ANY);
+    header.encode(&Route::from_ports(ports).unwrap(), &[0x10; 16]).unwrap()
+}
+
+fn hello() -> Vec<u8> {
+    let sender = Endpoint { id: NodeId::new(1), boot: 7, port: 3 };
+    let interval = Duration::from_millis(100);
+    Hello { sender, hears: None, sequence: 1, interval, probe: false, name: "a\nb", cost: 5 }
+        .encode()
+}
+
+fn advertisement() -> Vec<u8> {
+    let (id, lifetime, flags) = (NodeId::new(1), Duration::from_secs(9), Flags::default());
+    let origin =
+        Origin { id, boot: 7, sequence: 4, lifetime, ports: 0..=9, flags, name: "Zürich" };
+    let link = |port| Link { port, peer: NodeId::new(2), peer_port: 0, cost: 1 + port };
+    origin.encode(&[link(0), link(1)], 1, 2)
+}
+
+#[test]
+fn each_frame_is_summed_up_and_each_fault_named() -> Result<()> {
+    if !has_tshark() {
+        return Ok(());
+    }
+    let mut wide = routed(Kind::ECHO_REQUEST, &[1, 300, 16383]);
+    RoutedFrame::parse(&mut wide)?.advance(200)?;
+    let with = |offset: usize, byte| {
+        let mut frame = wide.clone();
+        frame[offset] = byte;
+        frame
+    };
+    let cases = [
+        (wide.clone(), 0, "Echo request 00:00:00:00:00:01 > any, route 1 200 | 16383"),
+        (with(7, 1), 0, "16383 [bad checksum]"),
+        (with(0, 0x21), 0, "[malformed: unknown version]"),
+        (with(3, 0), 0, "[malformed: the hop pointer is outside the route]"),
+        (with(3, 3), 0, "[malformed: the hop pointer is not at the end of a slot]"),
+        (with(5, 17), 0, "[malformed: shorter than it claims]"),
+        (with(22, 0xc0), 0, "[malformed: a slot of the route is neither one byte nor two]"),
+        (with(0, 0x1f), 0, "Type 15 "),
+        (wide.clone(), 20, "[cut short by the capture]"),
+        (hello(), 0, "Hello from a?b port 3, hears nobody"),
+        (advertisement(), 0, "Advertisement of Zürich, seq=4 neighbours=2 hops=1"),
+    ];
+    let file = pcap(cases.iter().map(|(frame, cut, _)| (frame.clone(), *cut)))?;
+    let summaries = tshark(file.path(), "aplasia", "_ws.col.Info")?;
+    assert_eq!(summaries.len(), cases.len());
+    for (summary, (.., end)) in summaries.iter().zip(cases) {
+        assert!(summary.ends_with(end), "`{summary}` does not end with `{end}`");
+    }
+    assert_eq!(tshark(file.path(), "aplasia.adv.origin", "aplasia.cost")?, ["2,2"]);
+    Ok(())
+}
+
+#[test]
+fn no_cut_or_damaged_frame_raises_a_lua_error() -> Result<()> {
+    if !has_tshark() {
+        return Ok(());
+    }
+    let mut frames = Vec::new();
+    for frame in
+        [routed(Kind::DATA, &[1, 2]), routed(Kind::RETURNED, &[300]), hello(), advertisement()]
+    {
+        for at in 0..frame.len() {
+            frames.extend([(frame[..=at].to_vec(), 0), (frame.clone(), at)]);
+            for byte in (0..3).chain(0x10..0x20).chain([0x80, 0xff]) {
+                frames.push(([&frame[..at], &[byte], &frame[at + 1..]].concat(), 0));
+            }
+        }
+    }
+    let faults = "!aplasia || _ws.lua.error";
+    assert_eq!(tshark(pcap(frames)?.path(), faults, "_ws.expert.message")?, [""; 0]);
+    Ok(())
+}

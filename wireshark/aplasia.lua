@@ -1,0 +1,425 @@
+-- Wireshark dissector for APLASIA fabric frames (docs/wire-format.md).
+--
+--   tshark -X lua_script:wireshark/aplasia.lua -r capture.pcap
+--
+-- or copy it to ~/.local/lib/wireshark/plugins/. It avoids bit operators, which the
+-- Lua 5.2 of Wireshark 4.0 lacks.
+
+local ETHERTYPE = 0x88B5
+local VERSION = 1
+local FIRST_UNROUTED_TYPE = 8
+local FIXED_HEADER = 22
+local ANY = "ff:ff:ff:ff:ff:ff"
+
+local TYPES = {
+    [0] = "Data",
+    [1] = "Echo request",
+    [2] = "Echo reply",
+    [3] = "Host news",
+    [4] = "Returned",
+    [5] = "LAN report",
+    [8] = "Hello",
+    [9] = "Advertisement",
+    [10] = "Control echo",
+}
+
+local aplasia = Proto("aplasia", "APLASIA")
+local ethernet = Dissector.get("eth_withoutfcs")
+
+-- Fields ------------------------------------------------------------------------------------------
+
+local fields = {}
+
+local function declare(kind, name, title, ...)
+    fields[name] = ProtoField[kind]("aplasia." .. name, title, ...)
+end
+
+local function declare_flag(name, title, mask)
+    declare("bool", name, title, 8, nil, mask)
+end
+
+declare("uint8", "version", "Version", base.DEC, nil, 0xf0)
+declare("uint8", "type", "Type", base.DEC, TYPES, 0x0f)
+declare("uint8", "class", "Traffic class", base.DEC, nil, 0xe0)
+declare("uint8", "reroutes", "Reroutes", base.DEC, nil, 0x06)
+declare_flag("variable_ports", "Variable-size ports", 0x01)
+declare("uint8", "route_length", "Route length (PL)")
+declare("uint8", "current_hop", "Hop pointer (CH)")
+declare("uint16", "payload_length", "Payload length")
+declare("uint16", "flow_hash", "Flow hash", base.HEX)
+declare("ether", "src", "Source node")
+declare("ether", "dst", "Destination node")
+declare("uint16", "checksum", "Checksum", base.HEX)
+declare("bool", "checksum.good", "Checksum is good")
+declare("string", "route", "Route")
+declare("uint16", "route.first", "Origin's output port")
+declare("uint16", "route.input", "Input port left behind")
+declare("uint16", "route.next", "Next output port")
+declare("uint16", "route.later", "Later output port")
+declare("bytes", "payload", "Payload")
+
+declare("bytes", "echo.token", "Token")
+declare("uint16", "host.vlan", "VLAN", base.DEC, nil, 0x0fff)
+declare("ether", "host.mac", "Host")
+declare("bytes", "lan.token", "Token")
+declare("uint8", "returned.type", "Original type", base.DEC, TYPES, 0x0f)
+declare("uint16", "returned.port", "Dead port")
+declare("ether", "returned.src", "Original source")
+declare("ether", "returned.dst", "Original destination")
+
+declare("uint16", "length", "Length")
+declare("string", "name", "Name", base.UNICODE)
+declare("uint16", "cost", "Link cost")
+declare("bytes", "tlv", "Unknown TLV")
+
+declare_flag("hello.probe", "Wants an answer at once", 0x01)
+for role, title in pairs({ sender = "Sender", hears = "Heard" }) do
+    declare("ether", "hello." .. role, title .. " node")
+    declare("uint32", "hello." .. role .. ".boot", "Boot nonce", base.HEX)
+    declare("uint16", "hello." .. role .. ".port", "Port")
+end
+declare("uint32", "hello.sequence", "Sequence number")
+declare("uint32", "hello.interval", "Interval (ms)")
+
+local ADVERTISEMENT_FLAGS = {
+    { "adv.edge", "Origin is an edge" },
+    { "adv.solicit", "Asks every node to advertise" },
+    { "adv.greedy", "Origin learns from copies" },
+    { "adv.plain", "Relay the first copy only" },
+    { "adv.duplicate", "Another node uses the origin's id" },
+}
+for index, flag in ipairs(ADVERTISEMENT_FLAGS) do
+    declare_flag(flag[1], flag[2], math.floor(2 ^ (index - 1)))
+end
+declare("ether", "adv.origin", "Origin")
+declare("uint32", "adv.boot", "Boot nonce", base.HEX)
+declare("uint32", "adv.sequence", "Sequence number")
+declare("uint32", "adv.lifetime", "Lifetime (ms)")
+declare("uint16", "adv.first_port", "First port spoken for")
+declare("uint16", "adv.last_port", "Last port spoken for")
+declare("uint8", "adv.skipped", "Oldest hops left out")
+declare("ether", "adv.neighbor", "Neighbour")
+declare("uint16", "adv.neighbor.port", "Origin's port")
+declare("uint16", "adv.neighbor.remote_port", "Neighbour's port")
+declare("ether", "adv.hop", "Hop")
+declare("uint16", "adv.hop.input", "Input port")
+declare("uint16", "adv.hop.output", "Output port")
+
+aplasia.fields = fields
+
+local experts = {
+    malformed = ProtoExpert.new("aplasia.malformed", "Malformed frame",
+        expert.group.MALFORMED, expert.severity.ERROR),
+    checksum = ProtoExpert.new("aplasia.checksum.bad", "Bad header checksum",
+        expert.group.CHECKSUM, expert.severity.ERROR),
+}
+aplasia.experts = experts
+
+-- Reading -----------------------------------------------------------------------------------------
+
+-- Abandons the frame. Without a cause, it is the capture that ends early and not the frame.
+local function stop(cause)
+    error({ cause = cause })
+end
+
+-- Takes fields off the front of a part of the frame.
+local Reader = {}
+Reader.__index = Reader
+
+function Reader.new(tvb, offset, limit)
+    return setmetatable({ tvb = tvb, offset = offset, limit = limit }, Reader)
+end
+
+function Reader:left()
+    return self.limit - self.offset
+end
+
+-- The next `size` bytes, as a reader of their own.
+function Reader:part(size)
+    if size < 0 or size > self:left() then
+        stop("shorter than it claims")
+    end
+    self.offset = self.offset + size
+    return Reader.new(self.tvb, self.offset - size, self.offset)
+end
+
+function Reader:take(size)
+    local part = self:part(size)
+    if part.limit > self.tvb:len() then
+        stop()
+    end
+    return self.tvb(part.offset, size)
+end
+
+-- Shows the next `size` bytes as a field.
+function Reader:show(tree, name, size)
+    local range = self:take(size)
+    return range, tree:add(fields[name], range)
+end
+
+-- As much of the rest as was captured, or nil.
+function Reader:rest()
+    local size = math.min(self.limit, self.tvb:len()) - self.offset
+    return size > 0 and self:take(size) or nil
+end
+
+-- A node id in hexadecimal. Wireshark would resolve it as if it were an Ethernet address.
+local function node_id(range)
+    return range:bytes():tohex(true, ":")
+end
+
+local function show_type(reader, tree)
+    local first = reader:show(tree, "version", 1)
+    if first:bitfield(0, 4) ~= VERSION then
+        stop("unknown version")
+    end
+    tree:add(fields.type, first)
+    local frame_type = first:bitfield(4, 4)
+    return frame_type, TYPES[frame_type] or "Type " .. frame_type
+end
+
+-- Routed frames -----------------------------------------------------------------------------------
+
+-- Reads a payload of each type. Each returns words for the summary, and any inner frame.
+local payloads = {}
+
+local function read_payload(frame_type, reader, tree)
+    if payloads[frame_type] then
+        return payloads[frame_type](reader, tree)
+    end
+    local rest = reader:rest()
+    if rest then
+        tree:add(fields.payload, rest)
+    end
+    return ""
+end
+
+payloads[0] = function(reader)
+    return "", reader:rest()
+end
+
+payloads[1] = function(reader, tree)
+    reader:show(tree, "echo.token", 8)
+    return ""
+end
+
+payloads[2] = payloads[1]
+
+payloads[3] = function(reader, tree)
+    reader:show(tree, "host.vlan", 2)
+    return ", host " .. node_id(reader:show(tree, "host.mac", 6))
+end
+
+payloads[4] = function(reader, tree)
+    local original = reader:show(tree, "returned.type", 1):bitfield(4, 4)
+    reader:take(1)
+    local dead = (", port %d is dead"):format(reader:show(tree, "returned.port", 2):uint())
+    reader:show(tree, "returned.src", 6)
+    reader:show(tree, "returned.dst", 6)
+    -- The original payload is gone once a node on the way back has rerouted it.
+    if reader:left() == 0 or original == 4 then
+        return dead
+    end
+    return dead, select(2, read_payload(original, reader, tree))
+end
+
+payloads[5] = function(reader, tree)
+    reader:show(tree, "lan.token", 16)
+    return ""
+end
+
+local function show_checksum(reader, tree)
+    local range, item = reader:show(tree, "checksum", 2)
+    -- The sum leaves out CH, which changes at every hop.
+    local header = reader.tvb(reader.offset - FIXED_HEADER, FIXED_HEADER)
+    local sum = -header(3, 1):uint()
+    for offset = 0, FIXED_HEADER - 2, 2 do
+        sum = sum + header(offset, 2):uint()
+    end
+    local good = sum % 0xffff == 0
+    item:append_text(good and " [correct]" or " [incorrect]")
+    item:add(fields["checksum.good"], range, good):set_generated()
+    if not good then
+        item:add_proto_expert_info(experts.checksum)
+    end
+    return good and "" or " [bad checksum]"
+end
+
+-- A slot is `0` and 7 bits, or `10` and 14 bits, if ports vary in size.
+local function read_slot(route, variable)
+    local start = route.offset
+    local port = route:take(1):uint()
+    if variable and port >= 0x80 then
+        if port >= 0xc0 or route:left() == 0 then
+            stop("a slot of the route is neither one byte nor two")
+        end
+        port = (port - 0x80) * 0x100 + route:take(1):uint()
+    end
+    return route.tvb(start, route.offset - start), port
+end
+
+-- Shows the route with a bar at the hop pointer: "0 1 | 2 3".
+local function show_route(route, tree, pointer, variable)
+    local start, slots, words = route.offset, {}, {}
+    while route:left() > 0 do
+        local at = route.offset - start
+        local range, port = read_slot(route, variable)
+        local role = at == 0 and "first" or at < pointer and "input"
+            or at == pointer and "next" or "later"
+        table.insert(slots, { fields["route." .. role], range, port })
+        table.insert(words, route.offset - start == pointer and port .. " |" or port)
+    end
+    local text = table.concat(words, " ")
+    local item = tree:add(fields.route, route.tvb(start, route.limit - start), text)
+    for _, slot in ipairs(slots) do
+        item:add(table.unpack(slot))
+    end
+    if not text:find("|") then
+        stop("the hop pointer is not at the end of a slot")
+    end
+    return text
+end
+
+local function read_routed(frame_type, reader, tree)
+    local flags = reader:show(tree, "class", 1)
+    tree:add(fields.reroutes, flags)
+    tree:add(fields.variable_ports, flags)
+    local route_length = reader:show(tree, "route_length", 1):uint()
+    local pointer = reader:show(tree, "current_hop", 1):uint()
+    local payload_length = reader:show(tree, "payload_length", 2):uint()
+    reader:show(tree, "flow_hash", 2)
+    local source = node_id(reader:show(tree, "src", 6))
+    local destination = node_id(reader:show(tree, "dst", 6))
+    local verdict = show_checksum(reader, tree)
+    if pointer == 0 or pointer > route_length then
+        stop("the hop pointer is outside the route")
+    end
+    local route = show_route(reader:part(route_length), tree, pointer, flags:bitfield(7, 1) == 1)
+    local details, inner = read_payload(frame_type, reader:part(payload_length), tree)
+    destination = destination == ANY and "any" or destination
+    return ("%s > %s, route %s%s%s"):format(source, destination, route, details, verdict), inner
+end
+
+-- Control frames ----------------------------------------------------------------------------------
+
+-- Shows TLVs to the end of `reader`, and returns the name among them.
+local function show_tlvs(reader, tree)
+    local name
+    while reader:left() > 0 do
+        local start = reader.offset
+        local kind, length = reader:take(1):uint(), reader:take(1):uint()
+        local value = length > 0 and reader:take(length)
+        if kind == 1 then
+            name = value and value:string(ENC_UTF_8) or ""
+            tree:add(fields.name, reader.tvb(start, 2 + length), name)
+        elseif kind == 2 and length == 2 then
+            tree:add(fields.cost, value)
+        else
+            tree:add(fields.tlv, reader.tvb(start, 2 + length))
+        end
+    end
+    return name and name:gsub("%c", "?") or nil
+end
+
+local function show_endpoint(reader, tree, name)
+    local id, item = reader:show(tree, name, 6)
+    reader:show(item, name .. ".boot", 4)
+    return node_id(id), reader:show(item, name .. ".port", 2):uint()
+end
+
+-- Shows the layout that neighbours and hops share, and returns how many there are.
+local function show_records(reader, tree, name, first, second)
+    local count = 0
+    while reader:left() > 0 do
+        local _, item = reader:show(tree, name, 6)
+        local a = reader:show(item, name .. first, 2):uint()
+        local b = reader:show(item, name .. second, 2):uint()
+        item:append_text((", ports %d and %d"):format(a, b))
+        show_tlvs(reader:part(reader:take(1):uint()), item)
+        count = count + 1
+    end
+    return count
+end
+
+-- Reads the body of a control frame of each type, and returns words for the summary.
+local bodies = {}
+
+bodies[8] = function(flags, reader, tree)
+    tree:add(fields["hello.probe"], flags)
+    local sender, port = show_endpoint(reader, tree, "hello.sender")
+    local heard = show_endpoint(reader, tree, "hello.hears")
+    reader:show(tree, "hello.sequence", 4)
+    reader:show(tree, "hello.interval", 4)
+    local name = show_tlvs(reader, tree) or sender
+    return ("from %s port %d, hears %s"):format(name, port, heard == ANY and "nobody" or heard)
+end
+
+bodies[9] = function(flags, reader, tree)
+    for _, flag in ipairs(ADVERTISEMENT_FLAGS) do
+        tree:add(fields[flag[1]], flags)
+    end
+    local origin = node_id(reader:show(tree, "adv.origin", 6))
+    reader:show(tree, "adv.boot", 4)
+    local sequence = reader:show(tree, "adv.sequence", 4):uint()
+    reader:show(tree, "adv.lifetime", 4)
+    reader:show(tree, "adv.first_port", 2)
+    reader:show(tree, "adv.last_port", 2)
+    local tlvs_length, links_length = reader:take(2):uint(), reader:take(2):uint()
+    local skipped = reader:show(tree, "adv.skipped", 1):uint()
+    local name = show_tlvs(reader:part(tlvs_length), tree) or origin
+    local lon = tree:add("List of neighbours (LoN)")
+    local links = show_records(reader:part(links_length), lon, "adv.neighbor", ".port", ".remote_port")
+    local hops = show_records(reader, tree:add("Path"), "adv.hop", ".input", ".output")
+    return ("of %s, seq=%d neighbours=%d hops=%d"):format(name, sequence, links, skipped + hops)
+end
+
+bodies[10] = function(_, reader, tree)
+    local echo = tree:add("Routed echo")
+    local frame_type, title = show_type(reader, echo)
+    return ("with %s %s"):format(title:lower(), (read_routed(frame_type, reader, echo)))
+end
+
+local function read_control(frame_type, reader, tree)
+    if not bodies[frame_type] then
+        return read_payload(frame_type, reader, tree)
+    end
+    local flags = reader:take(1)
+    local length = reader:show(tree, "length", 2):uint()
+    return bodies[frame_type](flags, reader:part(length - reader.offset), tree)
+end
+
+-- The frame ---------------------------------------------------------------------------------------
+
+local function read_frame(reader, tree, pinfo)
+    local frame_type, title = show_type(reader, tree)
+    pinfo.cols.info = title
+    local read = frame_type < FIRST_UNROUTED_TYPE and read_routed or read_control
+    local summary, inner = read(frame_type, reader, tree)
+    return title .. " " .. summary, inner
+end
+
+function aplasia.dissector(tvb, pinfo, root)
+    pinfo.cols.protocol = "APLASIA"
+    pinfo.cols.info = ""
+    local tree = root:add(aplasia, tvb())
+    local read, result, inner = pcall(read_frame, Reader.new(tvb, 0, tvb:reported_len()), tree, pinfo)
+    if read then
+        tree:append_text(", " .. result)
+        pinfo.cols.info = result
+    elseif type(result) ~= "table" then
+        error(result, 0)
+    elseif result.cause then
+        tree:add_proto_expert_info(experts.malformed, "Malformed frame: " .. result.cause)
+        pinfo.cols.info:append(" [malformed: " .. result.cause .. "]")
+    else
+        pinfo.cols.info:append(" [cut short by the capture]")
+    end
+    if inner then
+        pinfo.cols.info:append("; ")
+        pinfo.cols.info:fence()
+        -- The inner dissector reports its own faults, and then raises them here as well.
+        pcall(ethernet.call, ethernet, inner:tvb(), pinfo, root)
+    end
+end
+
+DissectorTable.get("ethertype"):add(ETHERTYPE, aplasia)
