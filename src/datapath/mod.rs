@@ -15,6 +15,8 @@ mod recovery;
 mod settings;
 mod shared;
 mod snapshot;
+#[cfg(test)]
+mod tests;
 mod transit;
 mod worker;
 

@@ -1,7 +1,7 @@
 //! The fast path: a frame that is only passing through.
 //!
 //! This handles the common case, and leaves any other frame untouched for `fabric`,
-//! which knows all the cases. A property test holds the two to the same result.
+//! which knows all the cases. A property test holds both to the same rules.
 
 use super::Settings;
 use super::lane::Lane;

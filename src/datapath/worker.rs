@@ -72,6 +72,10 @@ impl<P: Pool> Worker<P> {
         }
     }
 
+    pub fn pool(&self) -> &P {
+        &self.pool
+    }
+
     /// Polls until the node stops.
     pub fn run(mut self) {
         let shared = self.shared.clone();
