@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 
+use super::layout::HOST_PORT;
 use super::{End, Lab, LinkState, PATIENCE, pause};
 use crate::control::{DestinationReport, Status};
 
@@ -102,7 +103,7 @@ fn live_cabling(lab: &Lab) -> Cabling {
 /// Whether a node has a neighbour on exactly its live links, and forwards for its host.
 fn is_cabled(cabling: &Cabling, node: usize, status: &Status) -> bool {
     status.ports.iter().all(|port| match port.role.as_str() {
-        "host" => port.state == "up",
+        "host" => port.state == "up" || port.name != HOST_PORT,
         _ => {
             let has_neighbor = status.neighbors.iter().any(|neighbor| neighbor.port == port.port);
             has_neighbor == cabling.contains_key(&End { node, port: port.port })

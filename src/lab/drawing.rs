@@ -13,6 +13,9 @@ const MARGIN: f64 = 70.0;
 const LINE: f64 = 22.0;
 const CHARACTER: f64 = 8.0;
 
+/// Pixels by which a link's control point is moved to make way.
+const BEND: f64 = 32.0;
+
 const LINK: &str = r##"stroke="#b6bcc6" stroke-width="1.5""##;
 const BROKEN: &str = r##"stroke="#c62828" stroke-width="2" stroke-dasharray="3 5""##;
 const PRIMARY: &str = r##"stroke="#0b62c4" stroke-width="7""##;
@@ -33,6 +36,25 @@ struct Layer {
     style: &'static str,
     links: Vec<usize>,
     caption: Option<String>,
+}
+
+/// A quadratic Bézier curve.
+struct Curve([Point; 3]);
+
+impl Curve {
+    fn new(from @ [x1, y1]: Point, to @ [x2, y2]: Point, aside: f64) -> Self {
+        let bend = aside / distance(from, to).max(1.0);
+        Self([from, [(x1 + x2) / 2.0 + (y2 - y1) * bend, (y1 + y2) / 2.0 - (x2 - x1) * bend], to])
+    }
+
+    fn grazes(&self, point: Point) -> bool {
+        let Self([a, b, c]) = self;
+        (1..32).map(|step| f64::from(step) / 32.0).any(|t| {
+            let u = 1.0 - t;
+            let here = [0, 1].map(|axis| u * u * a[axis] + 2.0 * u * t * b[axis] + t * t * c[axis]);
+            distance(here, point) < BEND / 2.0
+        })
+    }
 }
 
 impl Drawing<'_> {
@@ -69,16 +91,19 @@ impl Drawing<'_> {
             .collect()
     }
 
-    /// Draws a link, bent aside if there are parallel ones.
+    /// Draws a link, bent aside from parallel ones and from nodes that it would seem to join.
     fn link(&self, svg: &mut impl Write, points: &[Point], link: usize) -> fmt::Result {
         let mut nodes = self.layout.links[link].map(|end| end.node);
         nodes.sort_unstable();
         let parallel = self.layout.links_between(nodes[0], nodes[1]);
         let earlier = parallel.iter().filter(|&&(other, _)| other < link).count();
-        let [from @ [x1, y1], to @ [x2, y2]] = nodes.map(|node| points[node]);
-        let aside = (earlier as f64 - (parallel.len() - 1) as f64 / 2.0) * 28.0;
-        let bend = aside / distance(from, to).max(1.0);
-        let (x, y) = ((x1 + x2) / 2.0 + (y2 - y1) * bend, (y1 + y2) / 2.0 - (x2 - x1) * bend);
+        let rank = earlier as f64 - (parallel.len() - 1) as f64 / 2.0;
+        let [from, to] = nodes.map(|node| points[node]);
+        let bent = |extra: f64| Curve::new(from, to, (rank + extra) * BEND);
+        let others = || points.iter().filter(|&&point| point != from && point != to);
+        let mut candidates = [0.0, 1.0, -1.0, 2.0, -2.0].into_iter().map(bent);
+        let clear = candidates.find(|curve| !others().any(|&point| curve.grazes(point)));
+        let Curve([[x1, y1], [x, y], [x2, y2]]) = clear.unwrap_or(bent(0.0));
         writeln!(svg, r#"<path d="M{x1:.0} {y1:.0}Q{x:.0} {y:.0} {x2:.0} {y2:.0}"/>"#)
     }
 

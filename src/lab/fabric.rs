@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use nix::sys::signal::Signal;
 
+use super::layout::HOST_PORT;
 use super::namespace::has_ipv6;
 use super::{
     Backend, End, HOST_DEVICE, Host, Layout, LinkState, Namespace, Node, Plan, Progress, Rig, Site,
@@ -60,9 +61,13 @@ impl Lab {
     }
 
     /// Starts the nodes that are not running, and waits until the lab has converged.
-    pub fn start(&mut self, report: impl FnMut(Progress)) -> Result<()> {
-        for node in self.nodes.iter_mut().filter(|node| node.pid().is_none()) {
+    pub fn start(&mut self, mut report: impl FnMut(Progress)) -> Result<()> {
+        let total = self.nodes.len();
+        for (done, node) in
+            self.nodes.iter_mut().enumerate().filter(|(_, node)| node.pid().is_none())
+        {
             check_interrupt()?;
+            report(Progress { stage: "launching", done, total });
             node.spawn()?;
         }
         convergence::wait(self, report)
@@ -136,7 +141,7 @@ impl Lab {
             let namespace = Namespace::new()?;
             host = Some(attach_host(&switch, &namespace, index as u16 + 1)?);
             host_namespace = Some(namespace);
-            arguments.push("--host-port=host0".into());
+            arguments.push(format!("--host-port={HOST_PORT}"));
         }
         let node = self.rig.node(&switch, &name, arguments.iter().chain(&plan.flags[index]))?;
         let (control, log) = (node.control().to_owned(), node.log_path().to_owned());
@@ -179,7 +184,7 @@ fn attach_host(switch: &Namespace, host: &Namespace, number: u16) -> Result<Host
     let ipv4 = Ipv4Addr::new(10, 0, high, low);
     let ipv6 = Ipv6Addr::new(0xfd00, 0, 0, 0, 0, 0, 0, number);
     let device = host.device(HOST_DEVICE);
-    veth(&device, &switch.device("host0"))?;
+    veth(&device, &switch.device(HOST_PORT))?;
     device.add_address(ipv4.into(), 16)?;
     if has_ipv6() {
         device.add_address(ipv6.into(), 64)?;

@@ -13,6 +13,9 @@ use crate::wire::{NodeId, Port};
 /// The name of every host's interface.
 pub const HOST_DEVICE: &str = "eth0";
 
+/// The name of the other end of a host's cable.
+pub(super) const HOST_PORT: &str = "host0";
+
 /// Where the parts of a lab are.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Layout {

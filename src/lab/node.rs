@@ -76,7 +76,8 @@ impl Node {
     pub(super) fn poll(&mut self) -> Result<Option<Status>> {
         if let Some(exit) = self.try_wait()? {
             let log = self.log();
-            let last_words = log.lines().rfind(|line| !line.trim().is_empty());
+            let error = log.lines().rev().find_map(|line| line.strip_prefix("error: "));
+            let last_words = error.or_else(|| log.lines().rfind(|line| !line.trim().is_empty()));
             bail!("node {} ended ({exit}): {}", self.name, last_words.unwrap_or("no output"));
         }
         Ok(self.status().ok())
