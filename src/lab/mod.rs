@@ -20,6 +20,7 @@ mod placement;
 mod plan;
 mod privilege;
 mod raw_socket;
+pub mod replay;
 mod rig;
 pub mod traffic;
 mod wait;
