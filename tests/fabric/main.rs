@@ -1,5 +1,36 @@
 //! Real `aplasia` processes in network namespaces, with real hosts around them.
 
+/// Makes two tests of each `fn(Backend) -> Result<()>`, one for each back end.
+macro_rules! on_both_backends {
+    ($($test:ident),+ $(,)?) => {$(
+        mod $test {
+            #[test]
+            fn af_packet() -> anyhow::Result<()> {
+                super::$test(aplasia::lab::Backend::AfPacket)
+            }
+
+            #[cfg(feature = "dpdk")]
+            #[test]
+            fn dpdk() -> anyhow::Result<()> {
+                super::$test(aplasia::lab::Backend::Dpdk)
+            }
+        }
+    )+};
+}
+
+mod commands;
+#[cfg(feature = "dpdk")]
+mod dpdk;
+mod edge;
+mod failover;
+mod hosts;
+mod isolation;
+mod membership;
+mod overload;
 mod parts;
+mod paths;
+mod ports;
+mod process;
 #[path = "../support/mod.rs"]
 mod support;
+mod transit;

@@ -1,0 +1,139 @@
+//! Hosts with their default offloads and MTU, talking across a fabric.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use aplasia::lab::{Backend, Lab, PATIENCE, Rig};
+use nix::sys::socket::{setsockopt, sockopt};
+
+use crate::support::chain::{Cable, Chain, HostPort};
+use crate::support::host::Host;
+use crate::support::{BINARY, at_best, drops, eventually, plan, up};
+
+on_both_backends!(
+    tcp_and_udp_cross_in_both_ip_versions,
+    jumbo_frames_arrive_whole,
+    several_workers_keep_each_flow_in_order,
+);
+
+/// Starts a chain in each order. Its hosts must meet within 2 s, and move 100 MB.
+pub fn works_in_each_order(
+    cables: &[Cable],
+    host_port: HostPort,
+    orders: &[&[usize]],
+) -> Result<()> {
+    orders.iter().try_for_each(|order| {
+        at_best(Duration::from_secs(2), || {
+            let mut chain = Chain::new(cables, host_port, &[])?;
+            let [a, b] = chain.start_in_order(order.iter().copied())?;
+            let start = Instant::now();
+            a.reach(&b)?;
+            let delay = start.elapsed();
+            a.transfer(&b, 100)?;
+            b.reach(&a)?;
+            for node in &chain.nodes {
+                assert_eq!(drops(node, "oversize")?, 0);
+            }
+            Ok(delay)
+        })
+    })
+}
+
+#[test]
+fn hosts_three_nodes_apart_talk_in_any_start_order() -> Result<()> {
+    let orders: [&[usize]; 6] =
+        [&[0, 1, 2], &[0, 2, 1], &[1, 0, 2], &[1, 2, 0], &[2, 0, 1], &[2, 1, 0]];
+    works_in_each_order(&[Cable::Veth; 2], HostPort::Veth, &orders)
+}
+
+#[test]
+fn a_tap_port_makes_the_nodes_own_machine_a_host() -> Result<()> {
+    works_in_each_order(&[Cable::Veth], HostPort::Tap, &[&[0, 1]])
+}
+
+fn tcp_and_udp_cross_in_both_ip_versions(backend: Backend) -> Result<()> {
+    let lab = up(plan("bus:3")?.edges([0, 2]).backend(backend))?;
+    let by_ipv4 = Host::of(&lab, [0, 2]);
+    let mut by_ipv6 = Host::of(&lab, [0, 2]);
+    for (host, edge) in by_ipv6.iter_mut().zip([0, 2]) {
+        host.address = lab.address(edge).ipv6.into();
+    }
+    for [a, b] in [by_ipv4, by_ipv6] {
+        a.reach(&b)?;
+        b.transfer(&a, 20)?;
+        datagrams_arrive(&a, &b)?;
+    }
+    Ok(())
+}
+
+/// Sends datagrams whole, in IP fragments, and as one buffer that is left to be segmented.
+fn datagrams_arrive(from: &Host, to: &Host) -> Result<()> {
+    let (sender, receiver) = from.flow(to)?;
+    let data: Vec<u8> = (0..40_000u32).map(|index| (index % 251) as u8).collect();
+    let mut buffer = vec![0; data.len()];
+    for (length, segment) in [(1, 0), (1401, 0), (20_000, 0), (40_000, 1401), (50, 7)] {
+        setsockopt(&sender, sockopt::UdpGsoSegment, &(segment as i32))?;
+        sender.send(&data[..length])?;
+        for expected in data[..length].chunks(if segment == 0 { length } else { segment }) {
+            let received = receiver.recv(&mut buffer)?;
+            assert_eq!(&buffer[..received], expected, "{length} bytes in segments of {segment}");
+        }
+    }
+    Ok(())
+}
+
+fn jumbo_frames_arrive_whole(backend: Backend) -> Result<()> {
+    let plan = plan("bus:3")?.edges([0, 2]).backend(backend).flags(&["--mtu=9000"]);
+    let mut lab = Lab::wire(Rig::new(BINARY)?, &plan)?;
+    let [a, b] = Host::of(&lab, [0, 2]);
+    for (host, edge) in [(&a, 0), (&b, 2)] {
+        host.device.set_mtu(9000)?;
+        lab.switch(edge).device("host0").set_mtu(9000)?;
+    }
+    lab.start(|_| {})?;
+    a.reach(&b)?;
+    assert!(a.pings(&b, 9000, PATIENCE)?);
+    a.transfer(&b, 20)
+}
+
+#[test]
+fn a_lone_frame_is_forwarded_at_once() -> Result<()> {
+    let lab = up(plan("bus:3")?.edges([0, 2]))?;
+    let [a, b] = Host::of(&lab, [0, 2]);
+    a.reach(&b)?;
+    // A ring that waits for its block to time out costs tens of milliseconds at every hop.
+    eventually("a prompt answer on an idle fabric", || {
+        std::thread::sleep(Duration::from_millis(150));
+        let start = Instant::now();
+        Ok(a.pings(&b, 84, PATIENCE)? && start.elapsed() < Duration::from_millis(5))
+    })
+}
+
+fn several_workers_keep_each_flow_in_order(backend: Backend) -> Result<()> {
+    const BURST: u16 = 4;
+    let lab = up(plan("bus:3")?.edges([0, 2]).backend(backend).flags(&["--workers=2"]))?;
+    let [a, b] = Host::of(&lab, [0, 2]);
+    a.reach(&b)?;
+    let flows = (0..32).map(|_| a.flow(&b)).collect::<Result<Vec<_>>>()?;
+    for first in (0..50 * BURST).step_by(BURST.into()) {
+        for (sender, _) in &flows {
+            (first..first + BURST)
+                .try_for_each(|number| sender.send(&number.to_be_bytes()).map(drop))?;
+        }
+        for (_, receiver) in &flows {
+            for number in first..first + BURST {
+                let mut bytes = [0; 2];
+                receiver.recv(&mut bytes)?;
+                assert_eq!(u16::from_be_bytes(bytes), number);
+            }
+        }
+    }
+    a.transfer(&b, 20)?;
+    eventually("both workers of the transit node to have had work", || {
+        let ports = lab.node(1).status()?.ports;
+        let queues = || ports.iter().flat_map(|port| &port.queues);
+        Ok([0, 1]
+            .iter()
+            .all(|&worker| queues().any(|queue| queue.worker == worker && queue.rx_frames > 200)))
+    })
+}

@@ -1,0 +1,126 @@
+//! The ways of kernel interfaces.
+
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
+
+use anyhow::Result;
+use aplasia::lab::{Backend, Lab, LinkState, Namespace, Rig, veth};
+use nix::sys::signal::Signal;
+
+use crate::support::frames::{BROADCAST, Routed, gather, is_routed, mac, plain};
+use crate::support::host::Host;
+use crate::support::{BINARY, SILENCE, drops, eventually, plan, up};
+use crate::transit::Lone;
+
+on_both_backends!(a_link_that_flaps_carries_traffic_again);
+
+#[test]
+fn frames_that_leave_a_port_are_not_received_on_it() -> Result<()> {
+    let mut lone = Lone::start(Backend::AfPacket)?;
+    // Neither the node's own frames, nor those of another program on the same interface.
+    lone.switch.device("port3").raw_socket()?.send(&plain(BROADCAST, mac(1), 0))?;
+    (0..20).try_for_each(|mark| lone.expect_forwarding(&[mark; 40]))?;
+    eventually("the counters", || Ok(lone.node.status()?.ports[0].rx_frames == 20))?;
+    let received: Vec<u64> = lone.node.status()?.ports.iter().map(|port| port.rx_frames).collect();
+    assert_eq!(received, [20, 0, 0, 0]);
+    assert!(lone.node.client()?.hosts()?.is_empty());
+    Ok(())
+}
+
+#[test]
+fn frames_leave_in_order_after_one_that_was_too_large() -> Result<()> {
+    let mut lone = Lone::start(Backend::AfPacket)?;
+    lone.switch.device("port1").set_mtu(1000)?;
+    for mark in 0..20 {
+        lone.peers[0].send(&Routed::new(&[5, 1], &[0; 1400]).bytes())?;
+        lone.expect_forwarding(&[mark; 40])?;
+    }
+    eventually("the large frames to be counted", || Ok(drops(&lone.node, "oversize")? == 20))
+}
+
+#[test]
+fn frames_leave_in_order_after_a_ring_was_full() -> Result<()> {
+    const FRAMES: u64 = 100_000;
+    let mut lone = Lone::start(Backend::AfPacket)?;
+    lone.node.signal(Signal::SIGSTOP)?;
+    for number in 0..FRAMES {
+        lone.peers[0].send(&Routed::new(&[5, 1], &number.to_be_bytes()).bytes())?;
+    }
+    lone.node.signal(Signal::SIGCONT)?;
+    eventually("every frame to be received or counted as dropped", || {
+        let overflow = drops(&lone.node, "rx_overflow")?;
+        Ok(overflow > 0 && lone.node.status()?.ports[0].rx_frames + overflow == FRAMES)
+    })?;
+    let survivors = gather(&mut lone.peers[1], SILENCE, is_routed)?;
+    assert!(!survivors.is_empty() && survivors.is_sorted_by(|a, b| a < b));
+    (0..20).try_for_each(|mark| lone.expect_forwarding(&[mark; 40]))
+}
+
+#[test]
+fn ports_that_start_down_work_once_they_are_up() -> Result<()> {
+    let mut lab = Lab::wire(Rig::new(BINARY)?, &plan("bus:2")?.edges([0, 1]))?;
+    let [a, b] = Host::of(&lab, [0, 1]);
+    let devices = [lab.switch(0).device("port0"), lab.switch(0).device("host0"), b.device.clone()];
+    devices.iter().try_for_each(|device| device.set_up(false))?;
+    lab.node_mut(1).start()?;
+    assert!(lab.node(1).status()?.ports.iter().all(|port| port.state == "down"));
+    lab.node_mut(0).start()?;
+    devices.iter().try_for_each(|device| device.set_up(true))?;
+    a.reach(&b)
+}
+
+fn a_link_that_flaps_carries_traffic_again(backend: Backend) -> Result<()> {
+    let mut lab = up(plan("bus:2")?.edges([0, 1]).backend(backend))?;
+    let [a, b] = Host::of(&lab, [0, 1]);
+    for (near, far) in [(0, 1), (1, 0), (0, 1)] {
+        lab.set_link(near, far, LinkState::Down)?;
+        eventually("a dead port", || Ok(lab.node(near).status()?.ports[0].state == "down"))?;
+        lab.set_link(near, far, LinkState::Up)?;
+    }
+    for up in [false, true] {
+        lab.switch(0).device("host0").set_up(up)?;
+    }
+    a.reach(&b)?;
+    a.transfer(&b, 5)
+}
+
+#[test]
+fn raising_a_fabric_ports_mtu_is_logged() -> Result<()> {
+    let log = Lone::start(Backend::AfPacket)?.node.log();
+    assert!(log.lines().any(|line| line.contains("port2") && line.contains("MTU")), "{log}");
+    Ok(())
+}
+
+#[test]
+fn a_node_that_may_not_raise_an_mtu_names_the_port_and_the_mtu() -> Result<()> {
+    let (rig, switch) = (Rig::new(BINARY)?, Namespace::silent()?);
+    veth(&switch.device("narrow"), &switch.device("peer"))?;
+    // `timeout` bounds the test if the node goes on without a word.
+    let mut command = switch.command("timeout")?;
+    command.args(["30", "setpriv", "--bounding-set=-net_admin", BINARY, "run", "--port=narrow"]);
+    let mut node =
+        command.env("APLASIA_RUN_DIR", rig.directory()).stderr(Stdio::piped()).spawn()?;
+    let mut log = BufReader::new(node.stderr.take().unwrap()).lines().map_while(Result::ok);
+    let complaint = log.find(|line| line.contains("MTU") || line.contains("mtu"));
+    nix::sys::signal::kill(nix::unistd::Pid::from_raw(node.id().cast_signed()), Signal::SIGTERM)?;
+    node.wait()?;
+    let needed = (1500 + aplasia::wire::MAX_OVERHEAD).to_string();
+    assert!(
+        complaint.as_ref().is_some_and(|line| line.contains("narrow") && line.contains(&needed)),
+        "{complaint:?}"
+    );
+    Ok(())
+}
+
+#[test]
+fn a_host_port_hears_frames_for_other_addresses() -> Result<()> {
+    let plan = plan("bus:2")?.edges([0]).node_flags(1, &["--host-port=filtering"]);
+    let mut lab = Lab::wire(Rig::new(BINARY)?, &plan)?;
+    // Unlike a veth, a bridge passes up only its own unicast until it is made promiscuous.
+    let member = lab.switch(1).device("member");
+    let ([a], b) = (Host::of(&lab, [0]), Host::behind(&member, 2)?);
+    lab.switch(1).device("filtering").bridge(&[member])?;
+    lab.start(|_| {})?;
+    b.reach(&a)?;
+    b.transfer(&a, 5)
+}
