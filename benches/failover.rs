@@ -1,0 +1,177 @@
+//! What each fault costs a 1 kHz stream, and what a minute of overload does, with real processes.
+//!
+//! `cargo bench --bench failover [WORD]` runs the cases whose names contain WORD.
+
+#[path = "../tests/support/mod.rs"]
+mod support;
+
+use std::time::Duration;
+use std::{env, fs};
+
+use anyhow::{Context, Result};
+use aplasia::lab::traffic::StreamReport;
+use aplasia::lab::{Backend, Lab, LinkState, catch_interrupts, pause};
+
+use support::flood::{buffers_in_use, datagram, delivered, dropped, flood};
+use support::frames::Routed;
+use support::host::Host;
+use support::{RING, THREE_WAYS, eventually, plan, total, up};
+
+/// Each link of the primary, from both of its ends.
+const LINKS: [(usize, usize); 6] = [(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 2)];
+const ROUNDS: usize = 2 * LINKS.len();
+const OVERLOAD: Duration = Duration::from_secs(60);
+
+/// A fault between node 0 and node 3. It strikes in a different place in each round.
+struct Case {
+    name: &'static str,
+    topology: &'static str,
+    hello_ms: u32,
+    fault: fn(&mut Lab, usize) -> Result<()>,
+}
+
+const CASES: [Case; 7] = [
+    Case {
+        name: "carrier",
+        topology: RING,
+        hello_ms: 100,
+        fault: |lab, round| set_link(lab, round, LinkState::Down),
+    },
+    Case {
+        name: "silent",
+        topology: RING,
+        hello_ms: 10,
+        fault: |lab, round| set_link(lab, round, LinkState::Blackhole),
+    },
+    Case {
+        name: "silent",
+        topology: RING,
+        hello_ms: 100,
+        fault: |lab, round| set_link(lab, round, LinkState::Blackhole),
+    },
+    Case {
+        name: "kill",
+        topology: RING,
+        hello_ms: 10,
+        fault: |lab, round| lab.node_mut(1 + round % 2).kill(),
+    },
+    Case {
+        name: "both-carrier",
+        topology: THREE_WAYS,
+        hello_ms: 100,
+        fault: |lab, _| set_both(lab, LinkState::Down),
+    },
+    Case {
+        name: "both-silent",
+        topology: THREE_WAYS,
+        hello_ms: 10,
+        fault: |lab, _| set_both(lab, LinkState::Blackhole),
+    },
+    Case { name: "none", topology: RING, hello_ms: 10, fault: |_, _| Ok(()) },
+];
+
+fn set_link(lab: &mut Lab, round: usize, state: LinkState) -> Result<()> {
+    let (near, far) = LINKS[round % LINKS.len()];
+    lab.set_link(near, far, state)
+}
+
+fn set_both(lab: &mut Lab, state: LinkState) -> Result<()> {
+    lab.set_link(4, 3, state)?;
+    lab.set_link(1, 3, state)
+}
+
+fn main() -> Result<()> {
+    // `cargo test --all-targets` runs this too, without the flag.
+    if !env::args().any(|argument| argument == "--bench") {
+        return Ok(());
+    }
+    catch_interrupts()?;
+    let word = env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
+    let backends = [("af-packet", Backend::AfPacket), ("dpdk", Backend::Dpdk)];
+    for (label, backend) in backends.into_iter().take(1 + usize::from(cfg!(feature = "dpdk"))) {
+        for case in &CASES {
+            let name = format!("fault/{label}/{}/hello-{}ms", case.name, case.hello_ms);
+            if name.contains(&word) {
+                let rounds = (0..ROUNDS).map(|round| case.measure(backend, round));
+                println!("{name:42}{}", summary(&rounds.collect::<Result<Vec<_>>>()?));
+            }
+        }
+        if format!("overload/{label}").contains(&word) {
+            println!("overload/{label}");
+            overload(backend)?;
+        }
+    }
+    Ok(())
+}
+
+impl Case {
+    fn measure(&self, backend: Backend, round: usize) -> Result<StreamReport> {
+        let hello = format!("--hello-ms={}", self.hello_ms);
+        let mut lab = up(plan(self.topology)?.edges([0, 3]).backend(backend).flags(&[hello]))?;
+        eventually("a secondary", || Ok(lab.layout().paths(0, 3)?.secondary.is_some()))?;
+        let [a, b] = Host::of(&lab, [0, 3]);
+        let stream = a.stream(&b)?;
+        // Strike at any phase of the hellos.
+        pause(Duration::from_millis(self.hello_ms.into()).mul_f64(rand::random()))?;
+        (self.fault)(&mut lab, round)?;
+        stream.flow(200)?;
+        stream.stop()
+    }
+}
+
+fn summary(reports: &[StreamReport]) -> String {
+    let spread = |measure: fn(&StreamReport) -> f64| {
+        let mut values: Vec<f64> = reports.iter().map(measure).collect();
+        values.sort_by(f64::total_cmp);
+        (values[values.len() / 2], values[values.len() - 1])
+    };
+    let (lost, most_lost) = spread(|report| report.lost as f64);
+    let (gap, longest_gap) = spread(|report| report.longest_gap.as_secs_f64() * 1e3);
+    let duplicated: u64 = reports.iter().map(|report| report.duplicated).sum();
+    format!(
+        "lost {lost} (worst {most_lost}), outage {gap:.1} ms (worst {longest_gap:.1}), \
+         duplicated {duplicated}"
+    )
+}
+
+/// Floods the first link of the primary, or on memif, which takes no stranger's frames, the edge.
+fn overload(backend: Backend) -> Result<()> {
+    let lab = up(plan(RING)?.edges([0, 3]).backend(backend))?;
+    let [a, b] = Host::of(&lab, [0, 3]);
+    a.reach(&b)?;
+    let inner = datagram(&a, &b)?;
+    let (device, frame) = match backend {
+        Backend::AfPacket => {
+            let routed = Routed { source: 1, ..Routed::new(&[0, 1, 1], &inner) };
+            (lab.switch(0).device("port0"), routed.bytes())
+        }
+        Backend::Dpdk => (a.device.clone(), inner),
+    };
+    let (buffers, old_drops) = (buffers_in_use(&lab)?, dropped(&lab)?);
+
+    // The first second touches every page of the rings.
+    let first = Duration::from_secs(1);
+    let mut sent = flood(&device, &frame, first)?;
+    let memory = resident_kilobytes(&lab)?;
+    sent += flood(&device, &frame, OVERLOAD - first)?;
+    pause(Duration::from_secs(2))?;
+
+    let (arrived, counted) = (delivered(&b)?, dropped(&lab)? - old_drops);
+    println!("  offered    {sent} frames, {:.1} times what arrived", sent as f64 / arrived as f64);
+    println!("  arrived    {arrived}");
+    println!("  dropped    {counted} by the counters, {} in fact", sent - arrived);
+    println!("  failovers  {}", total(&lab, |status| status.node.failovers)?);
+    println!("  buffers    {buffers} in use before, {} after", buffers_in_use(&lab)?);
+    println!("  memory     {memory} kB after 1 s, {} kB at the end", resident_kilobytes(&lab)?);
+    Ok(())
+}
+
+fn resident_kilobytes(lab: &Lab) -> Result<u64> {
+    let of = |node| -> Result<u64> {
+        let status =
+            fs::read_to_string(format!("/proc/{}/status", lab.node(node).status()?.node.pid))?;
+        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.strip_suffix("kB"));
+        Ok(line.context("no VmRSS")?.trim().parse()?)
+    };
+    (0..lab.layout().sites.len()).map(of).sum()
+}
