@@ -104,6 +104,7 @@ fn refresh(criterion: &mut Criterion) {
             });
         });
     }
+    assert!(router.destinations().filter(|it| it.paths().len() == 2).count() > 900);
 }
 
 criterion_group!(benches, advertisement, refresh);
