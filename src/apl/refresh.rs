@@ -23,16 +23,30 @@ enum Step {
     Measuring,
     /// Between two destinations.
     Choosing,
-    /// About to look for the path at this place of a destination's list.
-    Starting {
-        target: Slot,
-        place: usize,
-    },
+    Starting(Task),
     Searching {
-        target: Slot,
-        place: usize,
+        task: Task,
         to_beat: u64,
     },
+}
+
+/// One search for the path at `place` in the list of `target`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Task {
+    target: Slot,
+    place: usize,
+    /// Look only at the paths that part from the better ones at this one of all their hops.
+    fork: Option<usize>,
+}
+
+impl Task {
+    fn next_place(self) -> Self {
+        Self { place: self.place + 1, fork: None, ..self }
+    }
+
+    fn next_fork(self) -> Self {
+        Self { fork: Some(self.fork.map_or(0, |fork| fork + 1)), ..self }
+    }
 }
 
 /// A path that ranks better than the one that the cache holds.
@@ -108,18 +122,10 @@ impl Refresh {
                 Step::Idle => self.begin_round(now, graph),
                 Step::Measuring => self.measure(now, graph, budget),
                 Step::Choosing => self.choose(graph),
-                Step::Starting { target, place } => self.start_search(graph, target, place, budget),
-                Step::Searching { target, place, to_beat } => {
-                    let goal =
-                        Goal::Home { distances: &self.distances, overlap: &self.overlap, to_beat };
-                    let progress = self.search.run(graph, goal, budget);
-                    if progress != Progress::Paused {
-                        self.step = Step::Starting { target, place: place + 1 };
-                    }
-                    if progress == Progress::Found {
-                        let (hops, cost) = self.search.path(graph);
-                        *budget -= (hops.len() * self.paths) as Budget;
-                        return Some(Improvement { target, hops, cost });
+                Step::Starting(task) => self.start_search(graph, task, budget),
+                Step::Searching { task, to_beat } => {
+                    if let Some(found) = self.search(graph, task, to_beat, budget) {
+                        return Some(found);
                     }
                 }
             }
@@ -158,23 +164,57 @@ impl Refresh {
                 let distance = self.distances[target as usize];
                 let has_primary =
                     graph[target].paths.first().is_some_and(|path| path.cost <= distance);
-                self.step = Step::Starting { target, place: usize::from(has_primary) };
+                self.step =
+                    Step::Starting(Task { target, place: usize::from(has_primary), fork: None });
             }
             Some(_) => {}
             None => self.step = Step::Idle,
         }
     }
 
-    fn start_search(&mut self, graph: &Graph, target: Slot, place: usize, budget: &mut Budget) {
-        let paths = &graph[target].paths;
-        let Some(better) = paths.get(..place).filter(|_| place < self.paths) else {
+    fn start_search(&mut self, graph: &Graph, task: Task, budget: &mut Budget) {
+        let paths = &graph[task.target].paths;
+        let Some(better) = paths.get(..task.place).filter(|_| task.place < self.paths) else {
             self.step = Step::Choosing;
             return;
         };
         *budget -= better.iter().map(|path| path.hops.len() as Budget).sum::<Budget>();
+        let to_beat = paths.get(task.place).map_or(UNREACHED, |path| path.rank);
+        self.step = Step::Searching { task, to_beat };
         self.overlap.reset(better);
-        self.search.start(graph, target);
-        let to_beat = paths.get(place).map_or(UNREACHED, |path| path.rank);
-        self.step = Step::Searching { target, place, to_beat };
+        self.search.start(graph, task.target);
+        let Some(fork) = task.fork else { return };
+        let goal = Goal::Home { distances: &self.distances, overlap: &self.overlap, to_beat };
+        let mut tails =
+            better.iter().flat_map(|path| (1..=path.hops.len()).map(|from| &path.hops[from..]));
+        match tails.nth(fork) {
+            Some(tail) => self.search.fork(graph, goal, task.target, tail, better),
+            None => self.step = Step::Starting(task.next_place()),
+        }
+    }
+
+    fn search(
+        &mut self,
+        graph: &Graph,
+        task: Task,
+        to_beat: u64,
+        budget: &mut Budget,
+    ) -> Option<Improvement> {
+        let goal = Goal::Home { distances: &self.distances, overlap: &self.overlap, to_beat };
+        let found = match self.search.run(graph, goal, budget) {
+            Progress::Paused => return None,
+            Progress::Found => Some(self.search.path(graph)),
+            Progress::Exhausted => None,
+        };
+        // The best may be a path that we have already. If it is the primary and no other is held,
+        // there is no other. Later on, the next best must be looked for fork by fork.
+        let mut better = graph[task.target].paths.iter().take(task.place);
+        let repeats =
+            found.as_ref().is_some_and(|(hops, _)| better.any(|path| path.hops() == hops));
+        let forking = task.fork.is_some() || (repeats && task.place > 1);
+        self.step = Step::Starting(if forking { task.next_fork() } else { task.next_place() });
+        let (hops, cost) = found?;
+        *budget -= (hops.len() * self.paths) as Budget;
+        Some(Improvement { target: task.target, hops, cost })
     }
 }

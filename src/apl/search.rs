@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::Hop;
 use super::graph::{Arc, Graph, SELF, Slot};
 use super::selection::Overlap;
+use super::{Hop, Path};
 
 pub(super) const UNREACHED: u64 = u64::MAX;
 
@@ -54,6 +54,36 @@ impl Search {
         self.labels.resize(graph.size() as usize, BLANK);
         self.frontier.clear();
         self.reach(from, Label { rank: 0, toward_start: None }, 0);
+    }
+
+    /// Narrows a search that has just started at `target` to the paths that end in `tail`, and
+    /// that come to it by another link than any of `known` does (Yen's algorithm).
+    pub fn fork(
+        &mut self,
+        graph: &Graph,
+        goal: Goal<'_>,
+        target: Slot,
+        tail: &[Hop],
+        known: &[Path],
+    ) {
+        let Goal::Home { overlap, .. } = goal else { return };
+        self.frontier.clear();
+        let mut rank = 0;
+        for hop in tail {
+            let toward_start = graph[hop.slot].arc(hop.output);
+            rank += overlap.penalty(hop.slot, hop.output)
+                + toward_start.map_or(0, |arc| u64::from(arc.cost));
+            // Nothing beats a rank of 0, which keeps the rest of the path off the tail.
+            self.labels[hop.slot as usize] = Label { rank: 0, toward_start };
+            self.touched.push(hop.slot);
+        }
+        let fork = tail.first().map_or(target, |hop| hop.slot);
+        let taken = known.iter().filter_map(|path| path.hops.strip_suffix(tail)?.last());
+        for &arc in &graph[fork].arcs {
+            if taken.clone().all(|hop| hop.input != arc.port) {
+                self.relax(fork, rank, arc, goal);
+            }
+        }
     }
 
     pub fn run(&mut self, graph: &Graph, goal: Goal<'_>, budget: &mut Budget) -> Progress {

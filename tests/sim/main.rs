@@ -4,5 +4,6 @@ mod churn;
 mod cli;
 mod fabric;
 mod faults;
+mod further_paths;
 mod quality;
 mod startup;

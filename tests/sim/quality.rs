@@ -113,18 +113,6 @@ fn parallel_cables_are_distinct_paths_and_costs_steer_them() {
 }
 
 #[test]
-fn four_paths_on_a_torus_leave_by_four_ports() {
-    let topology = map("torus:5x5");
-    let network = settled(&topology, |it| it.paths = 4);
-    for destination in network.router(0).unwrap().destinations() {
-        let mut ports: Vec<_> =
-            destination.paths().iter().map(|path| path.hops()[0].output()).collect();
-        ports.sort_unstable();
-        assert_eq!(ports, [0, 1, 2, 3]);
-    }
-}
-
-#[test]
 fn spreading_trades_stretch_for_load() {
     let topology = Topology::parse("a b\na b\na c\nc b", Format::EdgeList).unwrap();
     let [backup, spread] = [false, true].map(|spread| measure(&topology, |it| it.spread = spread));
