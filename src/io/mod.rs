@@ -24,9 +24,9 @@ use anyhow::Result;
 pub use buffer::{BATCH, Batch, Buffer, Pool, WINDOW};
 pub use doorbell::{Doorbell, Sleeper};
 pub use heap::{HeapBuffer, HeapPool};
-pub use kernel::Interface;
+pub use kernel::{Interface, lack_of};
 pub use link_events::LinkEvents;
-pub use open::{PortUser, Setup, dpdk_version, with_ports};
+pub use open::{NO_DPDK, PortUser, Setup, dpdk_version, hugepage_demand, with_ports};
 pub use spec::{DpdkSpec, PortSpec};
 
 use crate::counters::{DropReason, Drops};

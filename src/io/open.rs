@@ -9,6 +9,9 @@ use crate::wire::{MAX_OVERHEAD, ethernet};
 /// Frames of this MTU find a buffer even when the user has not announced them.
 const JUMBO_MTU: usize = 9216;
 
+pub const NO_DPDK: &str =
+    "this build has no DPDK; rebuild with `cargo build --release --features dpdk`";
+
 /// What a node asks of its ports.
 #[derive(Clone, Debug)]
 pub struct Setup {
@@ -90,14 +93,22 @@ pub fn with_ports<U: PortUser>(setup: Setup, user: U) -> Result<U::Output> {
         let ports = setup.open_all(|spec, role| dpdk.open(spec, role, &setup))?;
         return user.run(dpdk, ports);
     }
-    let unsupported =
-        "this build has no DPDK; rebuild with `cargo build --release --features dpdk`";
     // Refuse before any other port is touched.
     if let Some((spec, _)) = setup.dpdk_ports().next() {
-        bail!("port dpdk:{}: {unsupported}", spec.device);
+        bail!("port dpdk:{}: {NO_DPDK}", spec.device);
     }
-    let ports = setup.open_all(|_, _| bail!(unsupported))?;
+    let ports = setup.open_all(|_, _| bail!(NO_DPDK))?;
     user.run(Heap::new(setup.frame_room(), setup.buffers_per_worker()), ports)
+}
+
+/// How many megabytes of hugepages the ports need, if they need any.
+pub fn hugepage_demand(setup: &Setup) -> Result<Option<usize>> {
+    let has_nic = setup.dpdk_ports().any(|(spec, _)| spec.is_pci());
+    #[cfg(feature = "dpdk")]
+    let megabytes = Some(super::dpdk::megabytes(setup)?);
+    #[cfg(not(feature = "dpdk"))]
+    let megabytes = None;
+    Ok(megabytes.filter(|_| has_nic && !setup.eal.iter().any(|argument| argument == "--no-huge")))
 }
 
 /// The version of DPDK in use, if this build has it.

@@ -29,13 +29,17 @@ pub fn device_problem(address: &str) -> Option<String> {
     }
     let now = driver.map_or("has no driver".to_owned(), |driver| format!("is bound to {driver}"));
     let bind = format!("`modprobe vfio-pci && dpdk-devbind.py -b vfio-pci {address}`");
-    Some(match group {
-        Some(_) => format!("{address} {now}; run {bind}"),
-        None => format!(
-            "{address} {now}, and the IOMMU is off; turn it on in the firmware, \
-             boot with `intel_iommu=on iommu=pt`, then run {bind}"
-        ),
+    Some(match iommu_problem() {
+        None => format!("{address} {now}; run {bind}"),
+        Some(problem) => format!("{address} {now}, and {problem}, then run {bind}"),
     })
+}
+
+/// A finding if the kernel uses no IOMMU, which VFIO needs.
+pub fn iommu_problem() -> Option<String> {
+    let is_off = fs::read_dir("/sys/kernel/iommu_groups").into_iter().flatten().next().is_none();
+    let fix = "turn it on in the firmware, and boot with `intel_iommu=on iommu=pt`";
+    is_off.then(|| format!("the IOMMU is off; {fix}"))
 }
 
 fn group_problem(group: String) -> Option<String> {

@@ -1,5 +1,6 @@
 //! Everything that a node is told before it starts.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use anyhow::Result;
@@ -18,6 +19,7 @@ pub struct Config {
     pub idle: Idle,
     pub spread: bool,
     pub control: Option<PathBuf>,
+    pub metrics: Option<SocketAddr>,
     pub key: Option<Key>,
 }
 

@@ -11,7 +11,7 @@ use crate::wire::{NodeId, read_array};
 pub fn derive_id(name: Option<&str>, ports: &[PortSpec]) -> NodeId {
     let read = |path| fs::read(path).unwrap_or_default();
     let mac = ports.iter().find_map(|port| match port {
-        PortSpec::Kernel(name) => Interface::find(name).ok()?.mac().ok()?,
+        PortSpec::Kernel(name) => Interface::find(name).ok()?.ethernet_address().ok(),
         _ => None,
     });
     // Unnamed nodes with virtual ports alone may differ in nothing but their namespace.

@@ -1,6 +1,8 @@
 //! A running switch: its workers, its slow path, and the threads that watch and answer for it.
 
 mod auth;
+pub mod check;
+mod clients;
 mod config;
 mod echo;
 mod handle;
@@ -8,6 +10,7 @@ mod identity;
 mod journal;
 mod lan;
 mod links;
+mod metrics;
 mod options;
 mod placement;
 mod publish;
@@ -15,7 +18,9 @@ mod report;
 mod server;
 mod slow_path;
 mod supervisor;
+mod values;
 
+use std::net::TcpListener;
 use std::sync::Arc;
 
 use anyhow::Result;
@@ -39,20 +44,22 @@ pub fn run(config: Config) -> Result<()> {
     placement::keep_off(&config.cores)?;
     // This comes before the ports, so that a second copy of a node disturbs nothing.
     let listener = Listener::bind(&config.control_socket()?)?;
-    io::with_ports(config.setup.clone(), Starting { config, supervisor, listener })
+    let scrapers = config.metrics.map(metrics::bind).transpose()?;
+    io::with_ports(config.setup.clone(), Starting { config, supervisor, listener, scrapers })
 }
 
 struct Starting {
     config: Config,
     supervisor: Supervisor,
     listener: Listener,
+    scrapers: Option<TcpListener>,
 }
 
 impl PortUser for Starting {
     type Output = ();
 
     fn run<B: Backend>(self, backend: B, ports: Vec<OpenPort<B::Pool>>) -> Result<()> {
-        let Self { config, mut supervisor, listener } = self;
+        let Self { config, mut supervisor, listener, scrapers } = self;
         let (config, backend) = (Arc::new(config), Arc::new(backend));
         let (devices, shares) = placement::share_out(ports, &config);
         let devices: Arc<[Box<dyn Device>]> = devices.into();
@@ -82,6 +89,7 @@ impl PortUser for Starting {
         let (doorbell, watched) = (watcher.doorbell(), handle.clone());
         supervisor.spawn("links", move || watcher.run(&watched))?;
         listener.serve(handle.clone())?;
+        scrapers.map_or(Ok(()), |listener| metrics::serve(listener, handle.clone()))?;
         log::info!(
             "{} ({}) is running as {} node on {backend}",
             printable(&config.routing.name),

@@ -1,12 +1,13 @@
 //! What the user may say about a node, as flags or in a file.
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::str::FromStr;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
 use super::identity::{default_name, derive_id};
+use super::values::{Cores, Cost, fraction, listening_address, milliseconds, whole_number};
 use super::{Config, Key};
 use crate::apl::{self, CounterStore, Disjoint, Refine};
 use crate::datapath::Idle;
@@ -14,7 +15,6 @@ use crate::io::{PortSpec, Role, Setup};
 use crate::wire::{MAX_PORT, NodeId, Port};
 
 const MAX_WORKERS: usize = 64;
-const MAX_CORE: usize = 1023;
 /// The least that IPv4 allows.
 const MIN_MTU: usize = 68;
 
@@ -40,18 +40,21 @@ pub struct Options {
     /// Authenticate control frames with the key in this file
     #[arg(long, value_name = "FILE")]
     pub key_file: Option<PathBuf>,
+    /// Serve Prometheus metrics on this port of loopback, or at this address
+    #[arg(long, value_name = "[ADDRESS:]PORT", value_parser = listening_address)]
+    pub metrics: Option<SocketAddr>,
 
     /// Run one worker on each of these CPUs, such as 2,4-6
     #[arg(long, value_name = "LIST", help_heading = "Forwarding")]
     pub cores: Option<Cores>,
     /// Run this many workers, on no particular CPU [default: 1]
-    #[arg(long, value_name = "N", help_heading = "Forwarding")]
+    #[arg(long, value_name = "N", value_parser = whole_number, help_heading = "Forwarding")]
     pub workers: Option<usize>,
     /// What a worker does without traffic [default: adaptive]
     #[arg(long, help_heading = "Forwarding")]
     pub idle: Option<Idle>,
     /// The largest MTU of any host on the fabric [default: 1500]
-    #[arg(long, value_name = "BYTES", help_heading = "Forwarding")]
+    #[arg(long, value_name = "BYTES", value_parser = whole_number, help_heading = "Forwarding")]
     pub mtu: Option<usize>,
     /// More arguments for DPDK's EAL
     #[arg(long, value_name = "ARGS", allow_hyphen_values = true, help_heading = "Forwarding")]
@@ -63,6 +66,7 @@ pub struct Options {
     pub cache: Option<bool>,
     /// The n-th copy of a flood is relayed with probability B^n [default: 0.7]
     #[arg(long, value_name = "B", allow_negative_numbers = true, help_heading = "Routing")]
+    #[arg(value_parser = fraction)]
     pub beta: Option<f64>,
     /// How far to improve the paths that floods bring [default: exact]
     #[arg(long, value_name = "none|lon|exact", help_heading = "Routing")]
@@ -71,7 +75,7 @@ pub struct Options {
     #[arg(long, value_name = "nodes|links", help_heading = "Routing")]
     pub disjoint: Option<Disjoint>,
     /// How many paths to keep to each node [default: 2]
-    #[arg(long, value_name = "K", help_heading = "Routing")]
+    #[arg(long, value_name = "K", value_parser = whole_number, help_heading = "Routing")]
     pub paths: Option<usize>,
     /// Spread flows over all the paths, instead of keeping the others as backups
     #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
@@ -81,11 +85,11 @@ pub struct Options {
     #[arg(long, value_name = "PORT=COST", help_heading = "Routing")]
     pub cost: Vec<Cost>,
     /// The time between hellos; a neighbour that misses three is lost [default: 100]
-    #[arg(long, value_name = "MS", help_heading = "Routing")]
-    pub hello_ms: Option<u64>,
+    #[arg(long, value_name = "MS", value_parser = milliseconds, help_heading = "Routing")]
+    pub hello_ms: Option<Duration>,
     /// The longest time between two advertisements [default: 10000]
-    #[arg(long, value_name = "MS", help_heading = "Routing")]
-    pub advertise_ms: Option<u64>,
+    #[arg(long, value_name = "MS", value_parser = milliseconds, help_heading = "Routing")]
+    pub advertise_ms: Option<Duration>,
     /// Count floods per advertiser, or in N counters with carrier sense [default: table]
     #[arg(long, value_name = "table|fifo:N", help_heading = "Routing")]
     pub counters: Option<CounterStore>,
@@ -104,6 +108,7 @@ impl Options {
             idle: self.idle.unwrap_or_default(),
             spread: self.spread.unwrap_or(false),
             control: self.control.clone(),
+            metrics: self.metrics,
             key: None,
         })
     }
@@ -165,9 +170,8 @@ impl Options {
         config.disjoint = self.disjoint.unwrap_or(config.disjoint);
         config.paths = self.paths.unwrap_or(config.paths);
         config.counters = self.counters.unwrap_or(config.counters);
-        config.hello_interval = self.hello_ms.map_or(config.hello_interval, Duration::from_millis);
-        config.advertisement_period =
-            self.advertise_ms.map_or(config.advertisement_period, Duration::from_millis);
+        config.hello_interval = self.hello_ms.unwrap_or(config.hello_interval);
+        config.advertisement_period = self.advertise_ms.unwrap_or(config.advertisement_period);
         config.costs = self.costs()?;
         config.seed = rand::random();
         config.validate()?;
@@ -185,48 +189,5 @@ impl Options {
             })? = *cost;
         }
         Ok(costs)
-    }
-}
-
-/// A list of CPUs, each once.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Cores(pub Vec<usize>);
-
-impl FromStr for Cores {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let number =
-            |text: &str| text.trim().parse::<usize>().ok().filter(|&core| core <= MAX_CORE);
-        let mut cores = Vec::new();
-        for part in text.split(',') {
-            let (first, last) = part.split_once('-').unwrap_or((part, part));
-            let range = number(first).zip(number(last)).filter(|(first, last)| first <= last);
-            let (first, last) = range.ok_or("write CPU numbers and ranges, such as 2,4-6")?;
-            if let Some(twice) = cores.iter().find(|&&core| (first..=last).contains(&core)) {
-                return Err(format!("CPU {twice} is listed twice; each worker needs its own"));
-            }
-            cores.extend(first..=last);
-        }
-        Ok(Self(cores))
-    }
-}
-
-/// `PORT=COST`.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Cost {
-    port: String,
-    cost: u16,
-}
-
-impl FromStr for Cost {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let parse = || {
-            let (port, cost) = text.rsplit_once('=')?;
-            Some(Self { port: port.to_owned(), cost: cost.parse().ok().filter(|&cost| cost > 0)? })
-        };
-        parse().ok_or("write a port and a cost from 1 to 65535, such as 0=10")
     }
 }

@@ -1,15 +1,12 @@
-//! The control socket. Each client has a thread, so a stuck one holds up no other.
+//! The control socket, from the node's side.
 
-use std::collections::VecDeque;
 use std::fs;
 use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Write};
-use std::net::Shutdown;
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Weak};
-use std::thread;
+use std::sync::Arc;
 use std::time::{Duration, UNIX_EPOCH};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -21,12 +18,10 @@ use nix::sys::stat::{Mode, fchmod};
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 use serde::Serialize;
 
-use super::Handle;
 use super::handle::Capture;
+use super::{Handle, clients};
 use crate::control::{Answer, Request};
 
-/// One more than this, and the oldest is hung up on.
-const MAX_CLIENTS: usize = 64;
 const MAX_REQUEST: u64 = 16 << 10;
 const MAX_SNAP_LENGTH: u32 = 65_535;
 
@@ -39,18 +34,9 @@ pub struct Listener {
 impl Listener {
     pub fn bind(path: &Path) -> Result<Self> {
         let shown = path.display();
-        if let Ok(file) = fs::symlink_metadata(path) {
-            ensure!(
-                file.file_type().is_socket(),
-                "{shown} exists and is no socket; pick another --control"
-            );
-            match UnixStream::connect(path) {
-                Err(error) if error.kind() == ErrorKind::ConnectionRefused => fs::remove_file(path)
-                    .with_context(|| format!("cannot replace the stale socket {shown}"))?,
-                _ => {
-                    bail!("a node is already running at {shown}; pick another --name or --control")
-                }
-            }
+        if is_stale(path)? {
+            fs::remove_file(path)
+                .with_context(|| format!("cannot replace the stale socket {shown}"))?;
         }
         let socket = private_socket(path).map_err(|error| {
             anyhow::anyhow!("cannot listen at {shown} ({}); pick another --control", error.desc())
@@ -61,14 +47,26 @@ impl Listener {
     /// Answers clients from now until the process ends.
     pub fn serve(&self, node: Arc<Handle>) -> Result<()> {
         let socket = self.socket.try_clone()?;
-        thread::Builder::new().name("control".to_owned()).spawn(move || accept(&socket, &node))?;
-        Ok(())
+        clients::serve("control", node, move || Ok(socket.accept()?.0), converse)
     }
 }
 
 impl Drop for Listener {
     fn drop(&mut self) {
         let _ = fs::remove_file(&self.path);
+    }
+}
+
+/// Whether a dead node's socket is at `path`. Anything else there is an error.
+pub fn is_stale(path: &Path) -> Result<bool> {
+    let (shown, Ok(file)) = (path.display(), fs::symlink_metadata(path)) else { return Ok(false) };
+    ensure!(
+        file.file_type().is_socket(),
+        "{shown} exists and is no socket; pick another --control"
+    );
+    match UnixStream::connect(path) {
+        Err(error) if error.kind() == ErrorKind::ConnectionRefused => Ok(true),
+        _ => bail!("a node is already running at {shown}; pick another --name or --control"),
     }
 }
 
@@ -79,29 +77,6 @@ fn private_socket(path: &Path) -> nix::Result<UnixListener> {
     bind(fd.as_raw_fd(), &UnixAddr::new(path)?)?;
     listen(&fd, Backlog::MAXCONN)?;
     Ok(fd.into())
-}
-
-fn accept(socket: &UnixListener, node: &Arc<Handle>) {
-    let mut clients: VecDeque<Weak<UnixStream>> = VecDeque::new();
-    loop {
-        let Ok((stream, _)) = socket.accept() else {
-            // Out of descriptors, most likely.
-            thread::sleep(Duration::from_millis(100));
-            continue;
-        };
-        clients.retain(|client| client.strong_count() > 0);
-        if let Some(oldest) =
-            (clients.len() == MAX_CLIENTS).then(|| clients.pop_front()?.upgrade()).flatten()
-        {
-            let _ = oldest.shutdown(Shutdown::Both);
-        }
-        let (stream, node) = (Arc::new(stream), node.clone());
-        clients.push_back(Arc::downgrade(&stream));
-        // An error here is the client's loss alone.
-        let _ = thread::Builder::new()
-            .name("client".to_owned())
-            .spawn(move || converse(&stream, &node));
-    }
 }
 
 fn converse(stream: &UnixStream, node: &Handle) -> Result<()> {

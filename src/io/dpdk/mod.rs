@@ -24,6 +24,11 @@ use pools::{Demand, Pools};
 
 use super::{Backend, DpdkSpec, OpenPort, Role, Setup};
 
+/// How much memory the ports need.
+pub fn megabytes(setup: &Setup) -> Result<usize> {
+    Ok(Demand::of(setup)?.megabytes())
+}
+
 /// The running EAL, with its devices probed and its pools made. A process has one.
 pub struct Dpdk {
     pools: Pools,

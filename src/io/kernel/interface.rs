@@ -5,7 +5,7 @@
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 use nix::net::if_::{if_indextoname, if_nametoindex};
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 
@@ -56,13 +56,13 @@ impl Interface {
         Ok(())
     }
 
-    /// The Ethernet address; none on a device that is no Ethernet, such as a tunnel.
-    pub fn mac(&self) -> io::Result<Option<MacAddr>> {
+    pub fn ethernet_address(&self) -> Result<MacAddr> {
         let answer = self.ask(libc::SIOCGIFHWADDR, |_| ())?;
         // SAFETY: this request fills in that member.
         let address = unsafe { answer.ifru_hwaddr };
         let is_ethernet = matches!(address.sa_family, libc::ARPHRD_ETHER | libc::ARPHRD_LOOPBACK);
-        Ok(is_ethernet.then(|| MacAddr(std::array::from_fn(|at| address.sa_data[at] as u8))))
+        ensure!(is_ethernet, "this is no Ethernet interface; name a NIC or a veth");
+        Ok(MacAddr(std::array::from_fn(|at| address.sa_data[at] as u8)))
     }
 
     /// Whether it is administratively up.
@@ -75,7 +75,7 @@ impl Interface {
         self.ask(libc::SIOCSIFFLAGS, |request| request.ifru_flags = flags).map(drop)
     }
 
-    pub(super) fn has_carrier(&self) -> bool {
+    pub fn has_carrier(&self) -> bool {
         // The driver knows at once; IFF_RUNNING may follow up to a second later.
         let mut value = [ETHTOOL_GLINK, 0];
         let pointer = value.as_mut_ptr().cast();

@@ -13,6 +13,13 @@ pub use interface::Interface;
 pub(super) use packet::open as open_interface;
 pub(super) use tap::open as open_tap;
 
+/// What to tell a user who lacks `capability`.
+pub fn lack_of(capability: &str) -> String {
+    let binary = std::env::current_exe().unwrap_or_else(|_| "aplasia".into());
+    let grant = format!("sudo setcap cap_net_raw,cap_net_admin+ep {}", binary.display());
+    format!("this needs {capability}; run as root, or `{grant}`")
+}
+
 /// The result of a system call that gives -1 when it fails.
 fn check<T: Default + PartialOrd>(result: T) -> std::io::Result<T> {
     if result < T::default() { Err(std::io::Error::last_os_error()) } else { Ok(result) }

@@ -24,7 +24,7 @@ const MAX_RING: usize = 4 << 20;
 
 pub fn open<P: Pool>(name: &str, role: Role, setup: &Setup) -> Result<OpenPort<P>> {
     let interface = Arc::new(Interface::find(name)?);
-    let mac = interface.mac()?.context("this is no Ethernet interface")?;
+    let mac = interface.ethernet_address()?;
     let offloads = role == Role::Host;
     let tx = (0..setup.workers).map(|_| -> Result<Box<dyn TxQueue<P::Buffer>>> {
         let socket = PacketSocket::new(offloads)?;

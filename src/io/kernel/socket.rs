@@ -3,10 +3,10 @@
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, bail};
 use libc::{SOL_PACKET, SOL_SOCKET, c_int, socklen_t};
 
-use super::{Interface, check};
+use super::{Interface, check, lack_of};
 
 /// Room in the kernel for frames that are too large for a ring, or on their way out.
 const QUEUE_BYTES: c_int = 4 << 20;
@@ -19,16 +19,12 @@ impl PacketSocket {
     pub fn new(offloads: bool) -> Result<Self> {
         let kind = libc::SOCK_RAW | libc::SOCK_NONBLOCK | libc::SOCK_CLOEXEC;
         // SAFETY: the call takes no pointer.
-        let fd =
-            check(unsafe { libc::socket(libc::AF_PACKET, kind, 0) }).map_err(
-                |error| match error.kind() {
-                    io::ErrorKind::PermissionDenied => anyhow!(
-                        "raw frames need CAP_NET_RAW; run as root, or \
-                     `sudo setcap cap_net_raw,cap_net_admin+ep` the aplasia binary"
-                    ),
-                    _ => anyhow!("cannot open a packet socket: {error}"),
-                },
-            )?;
+        let fd = match check(unsafe { libc::socket(libc::AF_PACKET, kind, 0) }) {
+            Err(error) if error.kind() == io::ErrorKind::PermissionDenied => {
+                bail!(lack_of("CAP_NET_RAW"))
+            }
+            opened => opened.context("cannot open a packet socket")?,
+        };
         // SAFETY: the descriptor is new, so nothing else owns it.
         let socket = Self(unsafe { OwnedFd::from_raw_fd(fd) });
         socket.set(SOL_PACKET, libc::PACKET_VNET_HDR, &c_int::from(offloads))?;

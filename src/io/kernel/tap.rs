@@ -11,15 +11,16 @@ use anyhow::{Result, anyhow};
 use super::intake::{Intake, Sink};
 use super::interface::request_for;
 use super::transmit::{Outlet, Transmitter};
-use super::{Interface, check};
+use super::{Interface, check, lack_of};
 use crate::counters::{DropReason, Drops};
 use crate::io::{BATCH, Batch, Device, OpenPort, Pool, Role, RxQueue, Setup};
 use crate::wire::MacAddr;
 
 pub fn open<P: Pool>(name: &str, role: Role, setup: &Setup) -> Result<OpenPort<P>> {
     let file = Arc::new(create(name).map_err(|error| match error.raw_os_error() {
-        Some(libc::EPERM | libc::EACCES) => {
-            anyhow!("a TAP device needs CAP_NET_ADMIN and access to /dev/net/tun; run as root")
+        Some(libc::EPERM) => anyhow!(lack_of("CAP_NET_ADMIN")),
+        Some(libc::EACCES) => {
+            anyhow!("/dev/net/tun is closed to you; run as root, or `chmod 666` it")
         }
         Some(libc::ENOENT | libc::ENODEV) => {
             anyhow!("there is no /dev/net/tun; run `modprobe tun`")
@@ -33,7 +34,7 @@ pub fn open<P: Pool>(name: &str, role: Role, setup: &Setup) -> Result<OpenPort<P
         interface.bring_up()?;
     }
     // The device's address is the host's; our end of the cable needs another.
-    let mut mac = interface.mac()?.unwrap_or(MacAddr([2; 6]));
+    let mut mac = interface.ethernet_address()?;
     mac.0[5] ^= 1;
     let transmitter = |_| Box::new(Transmitter::new(Outlet::Tap(file.clone()), true)) as _;
     Ok(OpenPort {

@@ -1,0 +1,168 @@
+//! Whether this machine can run a node, found out without changing anything.
+
+use std::fs::{self, File};
+use std::net::TcpListener;
+use std::thread;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use serde::Serialize;
+
+use super::{Config, placement, server};
+use crate::io::{self, Interface, PortSpec, Role, Setup, pci};
+
+const CAP_NET_ADMIN: u32 = 12;
+const CAP_NET_RAW: u32 = 13;
+/// Enough for two NICs and a few workers.
+const TYPICAL_MEGABYTES: usize = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    Ok,
+    /// A node would start, but something may not work.
+    Warn,
+    Fail,
+}
+
+impl Verdict {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Warn => "warn",
+            Self::Fail => "fail",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Finding {
+    pub verdict: Verdict,
+    pub subject: String,
+    /// What was found and, if that is not well, the fix.
+    pub detail: String,
+}
+
+impl Verdict {
+    /// A finding that has this verdict if `outcome` is an error.
+    fn unless(self, subject: &str, outcome: Result<impl ToString>) -> Finding {
+        let (verdict, detail) = match outcome {
+            Ok(detail) => (Self::Ok, detail.to_string()),
+            Err(error) => (self, format!("{error:#}")),
+        };
+        Finding { verdict, subject: subject.to_owned(), detail }
+    }
+}
+
+/// What each kind of port would need. No finding fails, as no port was asked for.
+pub fn machine() -> Vec<Finding> {
+    vec![
+        Verdict::Warn.unless("kernel ports", capability(CAP_NET_RAW, "CAP_NET_RAW")),
+        Verdict::Warn.unless("TAP ports", tap_devices()),
+        Verdict::Warn.unless("DPDK ports", dpdk()),
+        Verdict::Warn.unless("hugepages", hugepages(TYPICAL_MEGABYTES)),
+        Verdict::Warn.unless("IOMMU", no_problem(pci::iommu_problem(), "on")),
+    ]
+}
+
+pub fn node(config: &Config) -> Vec<Finding> {
+    let setup = config.setup.clone().with_host_port_mtus();
+    let summary = format!(
+        "{} ({}), with {} ports",
+        config.routing.name,
+        config.routing.id,
+        setup.ports.len()
+    );
+    let mut findings = vec![Verdict::Fail.unless("settings", Ok(summary))];
+    if setup.ports.iter().any(|(spec, _)| matches!(spec, PortSpec::Kernel(_))) {
+        findings.push(Verdict::Fail.unless("privileges", capability(CAP_NET_RAW, "CAP_NET_RAW")));
+    }
+    for (spec, role) in &setup.ports {
+        let subject = format!("port {}", spec.name());
+        findings.push(match spec {
+            PortSpec::Kernel(name) => kernel_port(&subject, name, *role, &setup),
+            PortSpec::Tap(_) => Verdict::Fail.unless(&subject, tap_devices()),
+            PortSpec::Dpdk(spec) => {
+                let problem = spec.is_pci().then(|| pci::device_problem(&spec.device)).flatten();
+                Verdict::Fail
+                    .unless(&subject, dpdk().and_then(|version| no_problem(problem, &version)))
+            }
+        });
+    }
+    if let Some(demand) = io::hugepage_demand(&setup).transpose() {
+        findings.push(Verdict::Fail.unless("memory", demand.and_then(hugepages)));
+    }
+    if !config.cores.is_empty() {
+        findings.push(Verdict::Fail.unless("cores", cores(&config.cores)));
+    }
+    // These two are taken while the node runs, which is a good time to check its file.
+    let socket = config
+        .control_socket()
+        .and_then(|path| server::is_stale(&path).map(|_| path.display().to_string()));
+    findings.push(Verdict::Warn.unless("control socket", socket));
+    if let Some(address) = config.metrics {
+        let bound = TcpListener::bind(address).map(|_| address);
+        findings.push(
+            Verdict::Warn
+                .unless("metrics", bound.map_err(|error| super::metrics::refusal(address, &error))),
+        );
+    }
+    findings
+}
+
+fn no_problem(problem: Option<String>, otherwise: &str) -> Result<String> {
+    problem.map_or_else(|| Ok(otherwise.to_owned()), |problem| Err(anyhow!(problem)))
+}
+
+fn capability(bit: u32, name: &str) -> Result<String> {
+    let status =
+        fs::read_to_string("/proc/self/status").context("cannot read /proc/self/status")?;
+    let effective = status.lines().find_map(|line| line.strip_prefix("CapEff:"));
+    let held = effective.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0);
+    ensure!(held >> bit & 1 == 1, "{}", io::lack_of(name));
+    Ok(format!("{name} is held"))
+}
+
+fn tap_devices() -> Result<String> {
+    let held = capability(CAP_NET_ADMIN, "CAP_NET_ADMIN")?;
+    File::options().read(true).write(true).open("/dev/net/tun").map_err(|error| {
+        anyhow!("cannot open /dev/net/tun ({error}); run `modprobe tun && chmod 666 /dev/net/tun`")
+    })?;
+    Ok(held)
+}
+
+fn dpdk() -> Result<String> {
+    io::dpdk_version().map(|version| format!("built with DPDK {version}")).context(io::NO_DPDK)
+}
+
+fn hugepages(megabytes: usize) -> Result<String> {
+    no_problem(pci::hugepage_problem(megabytes), &format!("{megabytes} MB of hugepages are free"))
+}
+
+fn cores(cores: &[usize]) -> Result<&'static str> {
+    let tried = thread::scope(|scope| scope.spawn(|| placement::keep_off(cores)).join());
+    tried.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(|()| "all are available")
+}
+
+fn kernel_port(subject: &str, name: &str, role: Role, setup: &Setup) -> Finding {
+    let found = Interface::find(name).and_then(|interface| {
+        interface.ethernet_address()?;
+        Ok((interface.mtu()?, interface))
+    });
+    let (mtu, interface) = match found {
+        Ok(found) => found,
+        Err(error) => return Verdict::Fail.unless(subject, Err::<&str, _>(error)),
+    };
+    let usable = || {
+        let needed = if role == Role::Fabric { setup.mtu(role) } else { 0 };
+        let fix = format!("run `ip link set {name} mtu {needed}`");
+        let can_raise = capability(CAP_NET_ADMIN, "CAP_NET_ADMIN").is_ok();
+        ensure!(mtu >= needed || can_raise, "MTU {mtu} is too small for full host frames; {fix}");
+        ensure!(interface.is_up(), "it is down; run `ip link set {name} up`");
+        ensure!(interface.has_carrier(), "it has no carrier; check the cable and its other end");
+        Ok(match mtu < needed {
+            true => format!("up; the node will raise its MTU from {mtu} to {needed} (or {fix})"),
+            false => format!("up, with MTU {mtu}"),
+        })
+    };
+    Verdict::Warn.unless(subject, usable())
+}
