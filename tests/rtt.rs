@@ -11,6 +11,8 @@ use aplasia::control::Plane;
 use aplasia::lab::{Lab, Plan};
 use aplasia::rtt::Samples;
 use aplasia::topology::Topology;
+use nix::sched::{CpuSet, sched_getaffinity};
+use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::tempdir;
 
@@ -71,13 +73,19 @@ fn a_spreadsheet_s_file_is_fitted_and_plotted() -> Result<()> {
 
 #[test]
 fn one_command_measures_and_fits_on_its_own_rigs() -> Result<()> {
+    let cpus = sched_getaffinity(Pid::from_raw(0))?;
+    let cpus = (0..CpuSet::count()).filter(|&cpu| cpus.is_set(cpu) == Ok(true)).count();
+    let bounce_idle = if cpus > 1 { "busy" } else { "adaptive" };
     for backend in BACKENDS {
-        for (rig, hops) in [("", &[2, 3, 4, 5, 6][..]), (" --bounce --hops 1-2,9", &[1, 2, 9])] {
+        for (rig, idle, hops) in [
+            ("--idle adaptive", "adaptive", &[2, 3, 4, 5, 6][..]),
+            ("--bounce --hops 1-2,9", bounce_idle, &[1, 2, 9]),
+        ] {
             let directory = tempdir()?;
-            let words = format!("{MEASURE} --backend {backend} --idle adaptive{rig}");
+            let words = format!("{MEASURE} --backend {backend} {rig}");
             let fit = report(directory.path(), &words)?;
             assert!(fit["t_fw_us"].is_f64() && fit["t_cp_us"].is_f64(), "{fit}");
-            assert_eq!((&fit["backend"], &fit["idle"]), (&(*backend).into(), &"adaptive".into()));
+            assert_eq!((&fit["backend"], &fit["idle"]), (&(*backend).into(), &idle.into()));
             assert_rounds(directory.path(), hops)?;
         }
     }

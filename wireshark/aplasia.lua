@@ -9,6 +9,7 @@ local ETHERTYPE = 0x88B5
 local VERSION = 1
 local FIRST_UNROUTED_TYPE = 8
 local FIXED_HEADER = 22
+local TAG_BYTES = 16
 local ANY = "ff:ff:ff:ff:ff:ff"
 
 local TYPES = {
@@ -17,7 +18,7 @@ local TYPES = {
     [2] = "Echo reply",
     [3] = "Host news",
     [4] = "Returned",
-    [5] = "LAN report",
+    [5] = "LAN claim",
     [8] = "Hello",
     [9] = "Advertisement",
     [10] = "Control echo",
@@ -62,7 +63,9 @@ declare("bytes", "echo.token", "Token")
 declare("uint16", "host.vlan", "VLAN", base.DEC, nil, 0x0fff)
 declare("ether", "host.mac", "Host")
 declare("bytes", "lan.token", "Token")
+declare_flag("lan.established", "Established forwarder", 0x01)
 declare("uint8", "returned.type", "Original type", base.DEC, TYPES, 0x0f)
+declare_flag("returned.rerouted", "Already sent on another path", 0x01)
 declare("uint16", "returned.port", "Dead port")
 declare("ether", "returned.src", "Original source")
 declare("ether", "returned.dst", "Original destination")
@@ -70,9 +73,11 @@ declare("ether", "returned.dst", "Original destination")
 declare("uint16", "length", "Length")
 declare("string", "name", "Name", base.UNICODE)
 declare("uint16", "cost", "Link cost")
+declare("bytes", "tag", "Authentication tag")
 declare("bytes", "tlv", "Unknown TLV")
 
 declare_flag("hello.probe", "Wants an answer at once", 0x01)
+declare_flag("hello.lossy", "Hellos to the sender get lost", 0x02)
 for role, title in pairs({ sender = "Sender", hears = "Heard" }) do
     declare("ether", "hello." .. role, title .. " node")
     declare("uint32", "hello." .. role .. ".boot", "Boot nonce", base.HEX)
@@ -212,11 +217,11 @@ end
 
 payloads[4] = function(reader, tree)
     local original = reader:show(tree, "returned.type", 1):bitfield(4, 4)
-    reader:take(1)
+    reader:show(tree, "returned.rerouted", 1)
     local dead = (", port %d is dead"):format(reader:show(tree, "returned.port", 2):uint())
     reader:show(tree, "returned.src", 6)
     reader:show(tree, "returned.dst", 6)
-    -- The original payload is gone once a node on the way back has rerouted it.
+    -- No node returns a returned frame, so only a forgery could nest them.
     if reader:left() == 0 or original == 4 then
         return dead
     end
@@ -225,6 +230,7 @@ end
 
 payloads[5] = function(reader, tree)
     reader:show(tree, "lan.token", 16)
+    reader:show(tree, "lan.established", 1)
     return ""
 end
 
@@ -346,6 +352,7 @@ local bodies = {}
 
 bodies[8] = function(flags, reader, tree)
     tree:add(fields["hello.probe"], flags)
+    tree:add(fields["hello.lossy"], flags)
     local sender, port = show_endpoint(reader, tree, "hello.sender")
     local heard = show_endpoint(reader, tree, "hello.hears")
     reader:show(tree, "hello.sequence", 4)
@@ -385,7 +392,13 @@ local function read_control(frame_type, reader, tree)
     end
     local flags = reader:take(1)
     local length = reader:show(tree, "length", 2):uint()
-    return bodies[frame_type](flags, reader:part(length - reader.offset), tree)
+    local summary = bodies[frame_type](flags, reader:part(length - reader.offset), tree)
+    -- Nothing marks a tag, but padding is all zeros.
+    local trailer = reader:rest()
+    if trailer and trailer:len() >= TAG_BYTES and trailer(0, TAG_BYTES):bytes():tohex():find("[^0]") then
+        tree:add(fields.tag, trailer(0, TAG_BYTES))
+    end
+    return summary
 end
 
 -- The frame ---------------------------------------------------------------------------------------

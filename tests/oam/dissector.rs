@@ -95,7 +95,7 @@ fn each_frame_is_summed_up_and_each_fault_named() -> Result<()> {
         (with(22, 0xc0), 0, "[malformed: a slot of the route is neither one byte nor two]"),
         (with(0, 0x1f), 0, "Type 15 "),
         (wide.clone(), 20, "[cut short by the capture]"),
-        (hello(), 0, "Hello from a?b port 3, hears nobody"),
+        ([hello(), vec![0xab; 16]].concat(), 0, "Hello from a?b port 3, hears nobody"),
         (advertisement(), 0, "Advertisement of Zürich, seq=4 neighbours=2 hops=1"),
     ];
     let file = pcap(cases.iter().map(|(frame, cut, _)| (frame.clone(), *cut)))?;
@@ -105,6 +105,7 @@ fn each_frame_is_summed_up_and_each_fault_named() -> Result<()> {
         assert!(summary.ends_with(end), "`{summary}` does not end with `{end}`");
     }
     assert_eq!(tshark(file.path(), "aplasia.adv.origin", "aplasia.cost")?, ["2,2"]);
+    assert_eq!(tshark(file.path(), "aplasia.tag", "aplasia.tag")?, ["ab".repeat(16)]);
     Ok(())
 }
 

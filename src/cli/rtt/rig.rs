@@ -3,9 +3,9 @@
 use std::env;
 
 use anyhow::{Result, bail};
-use aplasia::lab::{Backend, Lab, Plan, gain_privileges};
+use aplasia::lab::{Backend, Lab, Plan, Rig, gain_privileges};
 use aplasia::topology::Topology;
-use nix::sched::{CpuSet, sched_getaffinity};
+use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
 
 use crate::cli::UsageError;
@@ -48,15 +48,36 @@ impl RigOptions {
         }
         let mut plan = Plan::new(Topology::load(&format!("bus:{nodes}"))?)
             .backend(self.backend.unwrap_or_default())
-            .flags(&["--idle", idle])
+            // Rare hellos disturb few samples, and a busy machine loses no link.
+            .flags(&["--idle", idle, "--hello-ms", "1000"])
             .node_flags(0, &["--cache"]);
-        for (node, core) in (0..nodes).zip(cores.iter().cycle()) {
+        let dealt: Vec<usize> = cores.iter().copied().cycle().take(nodes).collect();
+        for (node, core) in dealt.iter().enumerate() {
             plan = plan.node_flags(node, &[format!("--cores={core}")]);
         }
         gain_privileges()?;
         log::info!("starting {nodes} nodes");
-        Lab::up(env::current_exe()?, &plan)
+        let mut lab = Lab::wire(Rig::new(env::current_exe()?)?, &plan)?;
+        if cpus.iter().all(|cpu| dealt.contains(cpu)) {
+            start_confined(&mut lab, &dealt)?;
+        }
+        lab.start(|_| {})?;
+        Ok(lab)
     }
+}
+
+/// Keeps all threads of each node on its worker's CPU, and this process on the sender's.
+///
+/// With no CPU to spare, they would otherwise displace the next node's worker just as an echo
+/// reaches it, which adds microseconds to t_g and t_cp.
+fn start_confined(lab: &mut Lab, cores: &[usize]) -> Result<()> {
+    for (node, &core) in cores.iter().enumerate().rev() {
+        let mut only = CpuSet::new();
+        only.set(core)?;
+        sched_setaffinity(Pid::from_raw(0), &only)?;
+        lab.node_mut(node).spawn()?;
+    }
+    Ok(())
 }
 
 /// Highest first, since CPU 0 takes most interrupts.

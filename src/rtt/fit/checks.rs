@@ -12,16 +12,22 @@ const ENOUGH_FOR_A_BAND: usize = 10;
 const SIGNIFICANT: f64 = 4.5;
 /// ...and large enough to matter, as a share of the line's rise.
 const MATERIAL: f64 = 0.02;
+const MANY_OUTLIERS_PERCENT: usize = 15;
 
 pub(super) fn warnings(
     samples: &Samples,
     planes: &Planes,
     lines: Lines,
     estimates: &Parameters,
+    outliers: usize,
 ) -> Vec<String> {
     let mut warnings = Vec::new();
     if samples.rigs.len() > 1 {
         warnings.push("the samples come from several back ends or idle modes".to_owned());
+    }
+    let percent = 100 * outliers / samples.rows.len();
+    if percent >= MANY_OUTLIERS_PERCENT {
+        warnings.push(format!("{percent}% of the samples are outliers; was the machine busy?"));
     }
     let fitted =
         [("data", &planes.data, Some(lines.data)), ("control", &planes.control, lines.control)];
@@ -30,7 +36,7 @@ pub(super) fn warnings(
         warnings.extend(doubt.map(|doubt| format!("the {plane} plane {doubt}")));
     }
     for (name, estimate, hint) in [
-        ("t_g", Some(estimates.t_g), "short paths cost less per hop than long ones"),
+        ("t_g", Some(estimates.t_g), "the first hops cost less; do the nodes sleep or share CPUs?"),
         ("t_fw", Some(estimates.t_fw), "is the link rate too low?"),
         ("t_cp", estimates.t_cp, "are the planes swapped?"),
     ] {

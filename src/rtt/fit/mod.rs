@@ -90,13 +90,14 @@ impl Fit {
         }
         let (lines, robust) = planes.estimate(Method::Robust)?;
         let weights = [&planes.data, &planes.control].map(|points| Method::Robust.weigh(points));
+        let outliers = weights.iter().flatten().filter(|point| point.weight == 0.0).count();
         let t_tx = samples.rows.iter().map(|row| t_tx_us(row, link_rate));
         Ok(Self {
             robust,
             least_squares: planes.estimate(Method::LeastSquares)?.1,
             t_tx_us: t_tx.sum::<f64>() / samples.rows.len() as f64,
-            outliers: weights.iter().flatten().filter(|point| point.weight == 0.0).count(),
-            warnings: checks::warnings(samples, &planes, lines, &robust),
+            outliers,
+            warnings: checks::warnings(samples, &planes, lines, &robust, outliers),
             lines,
             link_rate,
         })

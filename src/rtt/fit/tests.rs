@@ -73,7 +73,7 @@ fn one_sample_for_each_hop_count_survives_an_outlier() {
     samples.rows[0].rtt_us *= 1000.0;
     let fit = Fit::of(&samples, RATE).unwrap();
     assert_near(fit.robust, TRUTH, 0.01);
-    assert!(fit.warnings[0].contains("too few samples"));
+    assert!(fit.warnings.iter().any(|warning| warning.contains("too few samples")));
 }
 
 #[test]
@@ -112,6 +112,13 @@ fn the_data_plane_needs_two_hop_counts_and_the_control_plane_none() {
     assert!(keeping(|row| row.plane == Plane::Data).unwrap().robust.t_cp.is_none());
     let one_control = keeping(|row| row.plane == Plane::Data || row.hops == 3).unwrap();
     assert_near(one_control.robust, TRUTH, 1e-9);
+}
+
+#[test]
+fn a_busy_machine_is_suspected() {
+    let mut samples = synthetic(40, 7, |_, _| 0.0);
+    samples.rows.iter_mut().step_by(3).for_each(|row| row.rtt_us += 4000.0);
+    assert!(Fit::of(&samples, RATE).unwrap().warnings[0].starts_with("33% of the samples"));
 }
 
 #[test]
