@@ -43,6 +43,7 @@ mod lon;
 mod neighbors;
 mod outbox;
 mod path;
+mod peer;
 mod refresh;
 mod router;
 mod schedule;
@@ -53,9 +54,9 @@ mod solicit;
 mod tests;
 
 pub use config::{Config, ConfigError, CounterStore, Disjoint, Refine};
-pub use neighbors::Neighbor;
 pub use outbox::{Bound, Counters, DownCause, Event, Rejected, Transmit};
 pub use path::{Destination, Hop, Path};
+pub use peer::Neighbor;
 pub use router::Router;
 
 /// The protocol's only source of chance. It is seeded, and 16 bytes small.

@@ -3,130 +3,15 @@
 use std::time::Duration;
 
 use super::outbox::Outbox;
+use super::peer::{Neighbor, Peer, State};
 use super::{Config, DownCause, Event, Rejected, is_newer};
+use crate::wire::Port;
 use crate::wire::control::{Endpoint, Hello, Link};
-use crate::wire::{NodeId, Port};
-
-/// How long a link that failed once must be heard before it is used again.
-const FIRST_HOLD_DOWN: Duration = Duration::from_millis(200);
-
-/// Each further failure doubles the hold-down, up to 6.4 s.
-const MAX_FLAPS: u32 = 6;
-
-/// Each such time in use forgives one failure.
-const FORGIVE_AFTER: Duration = Duration::from_secs(2);
-
-/// The node at the other end of a link.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Neighbor {
-    endpoint: Endpoint,
-    name: Box<str>,
-    /// The larger of the costs that the two ends give the link.
-    cost: u16,
-}
-
-impl Neighbor {
-    /// The neighbour's id.
-    pub fn id(&self) -> NodeId {
-        self.endpoint.id
-    }
-
-    /// The neighbour's name. It comes from the wire: escape it before showing it.
-    pub fn name(&self) -> &str {
-        &self.name
-    }
-
-    /// The neighbour's port on this link.
-    pub fn remote_port(&self) -> Port {
-        self.endpoint.port
-    }
-
-    pub(super) fn link(&self, port: Port) -> Link {
-        Link { port, peer: self.id(), peer_port: self.remote_port(), cost: self.cost }
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum State {
-    /// Not heard any more.
-    Lost,
-    /// Heard, but our hellos do not admit it yet, which keeps both ends off the link.
-    HeldDown { until: Duration },
-    /// Heard, and our hellos say so.
-    Heard,
-    /// Each end hears the other.
-    TwoWay { since: Duration },
-}
-
-/// The last node that was heard on a port.
-#[derive(Debug)]
-struct Peer {
-    neighbor: Neighbor,
-    state: State,
-    hears_us: bool,
-    sequence: u32,
-    interval: Duration,
-    last_heard: Duration,
-    /// Probes sent since it was last heard.
-    probes: u32,
-    flaps: u32,
-}
-
-impl Peer {
-    fn new(hello: &Hello<'_>, own_cost: u16) -> Self {
-        let cost = own_cost.max(hello.cost);
-        Self {
-            neighbor: Neighbor { endpoint: hello.sender, name: hello.name.into(), cost },
-            state: State::Lost,
-            hears_us: false,
-            sequence: hello.sequence,
-            interval: hello.interval,
-            last_heard: Duration::ZERO,
-            probes: 0,
-            flaps: 0,
-        }
-    }
-
-    fn is_two_way(&self) -> bool {
-        matches!(self.state, State::TwoWay { .. })
-    }
-
-    fn hear(&mut self, now: Duration) {
-        (self.last_heard, self.probes) = (now, 0);
-    }
-
-    fn hold_down(&self) -> Duration {
-        self.flaps
-            .checked_sub(1)
-            .map_or(Duration::ZERO, |doublings| FIRST_HOLD_DOWN * (1 << doublings))
-    }
-
-    /// The third hello is overdue by a quarter of an interval.
-    fn lost_at(&self) -> Duration {
-        self.last_heard + self.interval * 13 / 4
-    }
-
-    /// Asking again after 1.5, 2 and 2.5 intervals keeps a lossy link from being taken for dead.
-    fn probe_at(&self) -> Duration {
-        match self.probes {
-            sent @ 0..3 => self.last_heard + self.interval * (3 + sent) / 2,
-            _ => Duration::MAX,
-        }
-    }
-
-    fn deadline(&self) -> Duration {
-        let silence = self.probe_at().min(self.lost_at());
-        match self.state {
-            State::Lost => Duration::MAX,
-            State::HeldDown { until } => silence.min(until),
-            State::Heard | State::TwoWay { .. } => silence,
-        }
-    }
-}
 
 #[derive(Debug)]
 struct PortState {
     carrier: bool,
+    hellos_sent: u32,
     peer: Option<Peer>,
 }
 
@@ -142,7 +27,6 @@ pub(super) enum LinkChange {
 pub(super) struct Neighbors {
     ports: Box<[PortState]>,
     boot: u32,
-    sequence: u32,
     next_hello: Duration,
     /// No timer is due before this.
     deadline: Duration,
@@ -151,15 +35,12 @@ pub(super) struct Neighbors {
 
 impl Neighbors {
     pub fn new(config: &Config, boot: u32, now: Duration) -> Self {
-        let ports = (0..config.fabric_ports).map(|_| PortState { carrier: true, peer: None });
-        Self {
-            ports: ports.collect(),
-            boot,
-            sequence: 0,
-            next_hello: now,
-            deadline: now,
-            change: None,
-        }
+        let ports = (0..config.fabric_ports).map(|_| PortState {
+            carrier: true,
+            hellos_sent: 0,
+            peer: None,
+        });
+        Self { ports: ports.collect(), boot, next_hello: now, deadline: now, change: None }
     }
 
     pub fn deadline(&self) -> Duration {
@@ -243,12 +124,7 @@ impl Neighbors {
         // A node that restarted does not inherit the hold-down of its former run.
         slot.take_if(|peer| peer.neighbor.endpoint != hello.sender);
         let peer = slot.get_or_insert_with(|| Peer::new(hello, config.cost(port)));
-        (peer.sequence, peer.interval) = (hello.sequence, hello.interval);
-        peer.hears_us = hello.hears == Some(us);
-        peer.hear(now);
-        if peer.state == State::Lost {
-            peer.state = State::HeldDown { until: now + peer.hold_down() };
-        }
+        peer.take_hello(now, hello, us);
         if self.settle(now, port, out) || hello.probe {
             self.send_hello(port, false, config, out);
         }
@@ -266,7 +142,8 @@ impl Neighbors {
         }
         self.deadline = self.next_hello;
         for port in self.numbers() {
-            let (probe, lost) = self.check_silence(now, port, lateness);
+            let silence = self.peer_mut(port).map(|peer| peer.check_silence(now, lateness));
+            let (probe, lost) = silence.unwrap_or_default();
             if lost {
                 self.take_down(now, port, DownCause::Silent, out);
             }
@@ -276,19 +153,6 @@ impl Neighbors {
             }
             self.watch(port);
         }
-    }
-
-    /// Whether the neighbour is to be probed, and whether it is lost.
-    fn check_silence(&mut self, now: Duration, port: Port, lateness: Duration) -> (bool, bool) {
-        let Some(peer) = self.peer_mut(port).filter(|peer| peer.state != State::Lost) else {
-            return (false, false);
-        };
-        // While we were not running, neither may the neighbour have been: that is no silence.
-        let stall = lateness.saturating_sub(peer.interval / 4);
-        peer.last_heard = now.min(peer.last_heard + stall);
-        let probe = now >= peer.probe_at();
-        peer.probes += u32::from(probe);
-        (probe, now >= peer.lost_at())
     }
 
     /// Moves a port to the state that its hellos call for. True if our own hello has changed.
@@ -313,25 +177,27 @@ impl Neighbors {
         // After a one-way failure, it is the end that went deaf that holds the link down.
         let next = if cause == DownCause::OneWay { State::Heard } else { State::Lost };
         if let State::TwoWay { since } = std::mem::replace(&mut peer.state, next) {
-            let forgiven = now.saturating_sub(since).div_duration_f32(FORGIVE_AFTER) as u32;
-            peer.flaps = (peer.flaps.saturating_sub(forgiven) + 1).min(MAX_FLAPS);
+            peer.count_flap(now.saturating_sub(since));
             out.report(Event::NeighborDown { port, id: peer.neighbor.id(), cause });
             self.change = Some(LinkChange::Lost);
         }
     }
 
     fn send_hello(&mut self, port: Port, probe: bool, config: &Config, out: &mut Outbox) {
-        if !self.has_carrier(port) {
+        let state = &mut self.ports[usize::from(port)];
+        if !state.carrier {
             return;
         }
-        self.sequence = self.sequence.wrapping_add(1);
+        state.hellos_sent = state.hellos_sent.wrapping_add(1);
+        let sequence = state.hellos_sent;
         let heard = self.peer(port).filter(|peer| peer.state == State::Heard || peer.is_two_way());
         let hello = Hello {
             sender: self.endpoint(port, config),
             hears: heard.map(|peer| peer.neighbor.endpoint),
-            sequence: self.sequence,
+            sequence,
             interval: config.hello_interval,
             probe,
+            lossy: heard.is_some_and(Peer::is_lossy),
             name: &config.name,
             cost: config.cost(port),
         };

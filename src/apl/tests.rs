@@ -96,7 +96,16 @@ fn hello(router: &mut Router, number: u64, sequence: u32) -> Hello<'static> {
         _ => None,
     });
     let sender = Endpoint { id: id(number), boot: 0, port: 0 };
-    Hello { sender, hears, sequence, interval: ms(100), probe: false, name: "", cost: 1 }
+    Hello {
+        sender,
+        hears,
+        sequence,
+        interval: ms(100),
+        probe: false,
+        lossy: false,
+        name: "",
+        cost: 1,
+    }
 }
 
 #[test]
@@ -120,7 +129,7 @@ fn a_bad_setting_is_named_with_its_range() {
 #[test]
 fn frames_are_refused_by_reason() {
     let mut router = router(|_| {});
-    let (stranger, twin) = (hello(&mut router, 7, 9), ours_under_another_boot());
+    let (stranger, twin) = (hello(&mut router, 7, 9), Endpoint { id: id(1), boot: 0, port: 0 });
     let mut receive = |port, bytes: &[u8]| router.receive(ms(100), port, bytes).unwrap_err();
     assert_eq!(receive(0, &[0x19, 0, 0]), Rejected::Malformed);
     assert_eq!(receive(0, &[0x1f, 0, 0, 4]), Rejected::UnknownType);
@@ -128,10 +137,6 @@ fn frames_are_refused_by_reason() {
     assert_eq!(receive(0, &stranger.encode()), Rejected::NotNeighbor);
     assert_eq!(receive(1, &behind_two(&origin(9, 1))), Rejected::NotNeighbor);
     assert_eq!(receive(0, &Hello { sender: twin, ..stranger }.encode()), Rejected::OwnId);
-}
-
-fn ours_under_another_boot() -> Endpoint {
-    Endpoint { id: id(1), boot: 0, port: 0 }
 }
 
 #[test]

@@ -61,8 +61,17 @@ fn routed(kind: Kind, ports: &[u16]) -> Vec<u8> {
 fn hello() -> Vec<u8> {
     let sender = Endpoint { id: NodeId::new(1), boot: 7, port: 3 };
     let interval = Duration::from_millis(100);
-    Hello { sender, hears: None, sequence: 1, interval, probe: false, name: "a\nb", cost: 5 }
-        .encode()
+    Hello {
+        sender,
+        hears: None,
+        sequence: 1,
+        interval,
+        probe: false,
+        lossy: false,
+        name: "a\nb",
+        cost: 5,
+    }
+    .encode()
 }
 
 fn advertisement() -> Vec<u8> {

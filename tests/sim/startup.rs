@@ -73,6 +73,15 @@ fn a_lossy_link_is_not_taken_for_dead() {
 }
 
 #[test]
+fn floods_cross_a_long_chain_of_lossy_links() {
+    let mut live = Live::default();
+    live.loss = 0.05;
+    let mut scenario = Scenario::default();
+    scenario.live = Some(live);
+    assert!(is_optimal(Run::new(&map("bus:40"), &scenario).unwrap().measures()));
+}
+
+#[test]
 fn a_list_of_neighbours_may_outgrow_a_frame() {
     // Two hubs, each joined to 300 leaves. Only leaf 2 keeps paths.
     let links = (2..302).flat_map(|leaf| [(0, leaf), (1, leaf)]);

@@ -1,5 +1,6 @@
 //! A router's own advertisements.
 
+use std::iter::repeat_n;
 use std::time::Duration;
 
 use super::Router;
@@ -71,8 +72,9 @@ impl Router {
             };
             let listed: Vec<Link> =
                 links.iter().copied().filter(|link| origin.ports.contains(&link.port)).collect();
-            for link in &links {
-                self.out.send(link.port, origin.encode(&listed, link.port, link.cost));
+            for (port, neighbor) in self.neighbors.iter() {
+                let bytes = origin.encode(&listed, port, neighbor.link(port).cost);
+                repeat_n(bytes, neighbor.redundancy()).for_each(|copy| self.out.send(port, copy));
             }
         }
     }

@@ -1,5 +1,7 @@
 //! What a router does with the frames of other nodes.
 
+use std::iter::repeat_n;
+
 use rand::RngExt;
 
 use super::Router;
@@ -56,18 +58,16 @@ impl Router {
     fn relay(&mut self, input: Port, frame: &Advertisement<'_>, earlier: u8) {
         let beta = if frame.origin.flags.plain { 0.0 } else { self.config.beta };
         let probability = beta.powi(earlier.into());
-        for link in self.neighbors.links().filter(|link| link.port != input) {
-            if self.rng.random_bool(probability) {
-                let hop = control::Hop {
-                    node: self.config.id,
-                    input,
-                    output: link.port,
-                    cost: link.cost,
-                };
-                match frame.relay(hop, self.config.max_frame_len) {
-                    Some(bytes) => self.out.send(link.port, bytes),
-                    None => self.out.hit(Bound::FrameLength),
-                }
+        for (output, neighbor) in self.neighbors.iter().filter(|&(port, _)| port != input) {
+            if !self.rng.random_bool(probability) {
+                continue;
+            }
+            let cost = neighbor.link(output).cost;
+            let hop = control::Hop { node: self.config.id, input, output, cost };
+            let times = if earlier == 0 { neighbor.redundancy() } else { 1 };
+            match frame.relay(hop, self.config.max_frame_len) {
+                Some(bytes) => repeat_n(bytes, times).for_each(|copy| self.out.send(output, copy)),
+                None => self.out.hit(Bound::FrameLength),
             }
         }
     }

@@ -7,6 +7,7 @@ use super::{HELLO, Malformed};
 use crate::wire::{NodeId, Port};
 
 const PROBE: u8 = 1 << 0;
+const LOSSY: u8 = 1 << 1;
 
 /// An id of all ones, which no node has, with a zero boot nonce and port.
 const NOBODY: Endpoint = Endpoint { id: NodeId::ANY, boot: 0, port: 0 };
@@ -43,12 +44,14 @@ pub struct Hello<'a> {
     pub sender: Endpoint,
     /// Whom the sender hears on this link and is ready to use.
     pub hears: Option<Endpoint>,
-    /// Grows with each hello, so that an overtaken one is ignored.
+    /// Grows by one with each hello on the link, so that a lost or overtaken one shows.
     pub sequence: u32,
     /// The time between the sender's hellos.
     pub interval: Duration,
     /// The sender has missed a hello, and wants one at once.
     pub probe: bool,
+    /// Hellos to the sender have lately been lost on this link.
+    pub lossy: bool,
     /// The sender's name.
     pub name: &'a str,
     /// The cost that the sender gives this link.
@@ -61,12 +64,14 @@ impl<'a> Hello<'a> {
         let hears = Endpoint::parse(&mut body)?;
         let (sequence, interval) = (body.u32()?, body.millis()?);
         let Tlvs { name, cost } = Tlvs::parse(body.0)?;
-        Ok(Self { sender, hears, sequence, interval, probe: flags & PROBE != 0, name, cost })
+        let (probe, lossy) = (flags & PROBE != 0, flags & LOSSY != 0);
+        Ok(Self { sender, hears, sequence, interval, probe, lossy, name, cost })
     }
 
     /// The frame's bytes.
     pub fn encode(&self) -> Vec<u8> {
-        let mut frame = super::open(HELLO, if self.probe { PROBE } else { 0 });
+        let flags = (u8::from(self.probe) * PROBE) | (u8::from(self.lossy) * LOSSY);
+        let mut frame = super::open(HELLO, flags);
         self.sender.put(&mut frame);
         self.hears.unwrap_or(NOBODY).put(&mut frame);
         frame.extend(self.sequence.to_be_bytes());

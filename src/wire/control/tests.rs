@@ -54,6 +54,7 @@ fn hello() -> Hello<'static> {
         sequence: 7,
         interval: Duration::from_millis(100),
         probe: true,
+        lossy: false,
         name: "a",
         cost: 9,
     }
@@ -141,12 +142,12 @@ proptest! {
     #[test]
     fn a_hello_survives_padding_but_no_cut(
         (sender, hears) in (endpoint(), proptest::option::of(endpoint())),
-        (sequence, millis, probe) in (any::<u32>(), 1..=u32::MAX, any::<bool>()),
+        (sequence, millis, [probe, lossy]) in (any::<u32>(), 1..=u32::MAX, any::<[bool; 2]>()),
         (name, cost) in (".{0,15}", cost()),
         padding in vec(any::<u8>(), 0..20),
     ) {
         let interval = Duration::from_millis(millis.into());
-        let hello = Hello { sender, hears, sequence, interval, probe, name: &name, cost };
+        let hello = Hello { sender, hears, sequence, interval, probe, lossy, name: &name, cost };
         let bytes = hello.encode();
         prop_assert!((0..bytes.len()).all(|length| Frame::parse(&bytes[..length]).is_err()));
         let padded = [bytes, padding].concat();
