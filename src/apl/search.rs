@@ -44,8 +44,6 @@ pub(super) struct Search {
     touched: Vec<Slot>,
     /// The least rank that a path through the node can have, the part of it still to go, the node.
     frontier: BinaryHeap<Reverse<(u64, u64, Slot)>>,
-    /// Mixed into the frontier's slots, so that ties do not send all paths over the same nodes.
-    salt: Slot,
 }
 
 impl Search {
@@ -55,7 +53,6 @@ impl Search {
         }
         self.labels.resize(graph.size() as usize, BLANK);
         self.frontier.clear();
-        self.salt = from.wrapping_mul(0x9e37_79b9) >> 16;
         self.reach(from, Label { rank: 0, toward_start: None }, 0);
     }
 
@@ -91,10 +88,9 @@ impl Search {
 
     pub fn run(&mut self, graph: &Graph, goal: Goal<'_>, budget: &mut Budget) -> Progress {
         while *budget > 0 {
-            let Some(Reverse((bound, to_go, salted))) = self.frontier.pop() else {
+            let Some(Reverse((bound, to_go, slot))) = self.frontier.pop() else {
                 return Progress::Exhausted;
             };
-            let slot = salted ^ self.salt;
             *budget -= 1;
             if slot == SELF && matches!(goal, Goal::Home { .. }) {
                 return Progress::Found;
@@ -128,7 +124,7 @@ impl Search {
     fn reach(&mut self, slot: Slot, label: Label, to_go: u64) {
         self.labels[slot as usize] = label;
         self.touched.push(slot);
-        self.frontier.push(Reverse((label.rank + to_go, to_go, slot ^ self.salt)));
+        self.frontier.push(Reverse((label.rank + to_go, to_go, slot)));
     }
 
     /// The result of [`Goal::Everywhere`], by slot.
