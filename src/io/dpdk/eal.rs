@@ -99,6 +99,11 @@ pub fn register_thread() -> Result<()> {
     check(if status < 0 { -errno() } else { 0 }, "register a worker with DPDK")
 }
 
+pub fn has_hugepages() -> bool {
+    // SAFETY: this reads a setting of the running EAL.
+    unsafe { sys::rte_eal_has_hugepages() != 0 }
+}
+
 pub fn errno() -> c_int {
     // SAFETY: this reads a thread-local integer.
     unsafe { sys::aplasia_errno() }.max(1)

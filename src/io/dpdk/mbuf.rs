@@ -1,17 +1,12 @@
 //! DPDK's buffers, with their ownership in the type.
 
-use std::ffi::CString;
 use std::ptr::NonNull;
 
-use anyhow::Result;
-
-use super::{dpdk_sys as sys, eal};
+use super::dpdk_sys as sys;
+use super::mempool::Mempool;
 use crate::counters::DropReason;
 use crate::io::{Batch, Buffer, Pool, WINDOW};
 use crate::wire::MAX_OVERHEAD;
-
-/// Buffers that each worker keeps to itself, so that it seldom touches the shared ring.
-pub const CACHE: usize = 512;
 
 /// A packet mbuf from one of our pools, with no other owner.
 ///
@@ -110,45 +105,6 @@ impl Drop for Mbuf {
     fn drop(&mut self) {
         // SAFETY: we own the mbuf, and this is its last use.
         unsafe { sys::aplasia_mbuf_free(self.0.as_ptr()) }
-    }
-}
-
-/// A pool of mbufs. It is never freed, so no mbuf outlives it.
-#[derive(Clone, Copy)]
-pub struct Mempool {
-    raw: NonNull<sys::rte_mempool>,
-    /// The longest frame that one of its buffers holds.
-    room: usize,
-    pub size: usize,
-}
-
-// SAFETY: DPDK's default pools may be used from many threads at once.
-unsafe impl Send for Mempool {}
-// SAFETY: as above.
-unsafe impl Sync for Mempool {}
-
-impl Mempool {
-    pub fn create(size: usize, room: usize, numa_node: Option<u32>) -> Result<Self> {
-        assert!(room >= 2048);
-        let socket = numa_node.map_or(-1, u32::cast_signed);
-        let name = CString::new(format!("aplasia_{room}_{socket}"))?;
-        let storage = u16::try_from(room + sys::RTE_PKTMBUF_HEADROOM as usize)?;
-        let (count, cache) = (u32::try_from(size)?, CACHE as u32);
-        // SAFETY: the name is a live string, which DPDK copies.
-        let raw = unsafe {
-            sys::rte_pktmbuf_pool_create(name.as_ptr(), count, cache, 0, storage, socket)
-        };
-        eal::check(if raw.is_null() { -eal::errno() } else { 0 }, &format!("make {size} buffers"))?;
-        Ok(Self { raw: NonNull::new(raw).expect("checked above"), room, size })
-    }
-
-    pub fn as_ptr(self) -> *mut sys::rte_mempool {
-        self.raw.as_ptr()
-    }
-
-    pub fn in_use(self) -> usize {
-        // SAFETY: the pool lives for good.
-        unsafe { sys::rte_mempool_in_use_count(self.as_ptr()) as usize }
     }
 }
 

@@ -5,6 +5,7 @@ mod eal;
 mod ethdev;
 mod mbuf;
 mod memif;
+mod mempool;
 mod pools;
 mod queue;
 mod setup;

@@ -7,7 +7,9 @@ use anyhow::{Context, Result, anyhow};
 use pcap_file::pcap::PcapReader;
 
 use super::driver::{Driver, keeps_buffers};
-use super::mbuf::{CACHE, MbufPool, Mempool};
+use super::eal;
+use super::mbuf::MbufPool;
+use super::mempool::{BUFFER_OVERHEAD, CACHE, Memory, Mempool};
 use crate::io::{DpdkSpec, PortSpec, Role, Setup, pci};
 use crate::wire::ethernet;
 
@@ -16,8 +18,6 @@ pub const DESCRIPTORS: usize = 1024;
 
 /// DPDK's usual buffer, for which drivers have their fastest paths.
 const STANDARD_ROOM: usize = 2048;
-/// An mbuf's header, its headroom and the pool's padding, rounded up.
-const BUFFER_OVERHEAD: usize = 512;
 /// What the EAL and the drivers allocate for themselves.
 const BASE_MEGABYTES: usize = 64;
 
@@ -33,6 +33,8 @@ pub struct Demand {
     jumbo: Option<Need>,
     /// Devices that replay frames too long for the standard buffers.
     jumbo_replays: Vec<String>,
+    /// No device reads or writes a buffer by itself.
+    only_copies: bool,
 }
 
 impl Demand {
@@ -63,7 +65,7 @@ impl Demand {
         let is_nic = |spec: &PortSpec| matches!(spec, PortSpec::Dpdk(spec) if spec.is_pci());
         let only_nics = setup.ports.iter().all(|(spec, _)| is_nic(spec));
         let jumbo = (!only_nics && jumbo.room > standard.room).then_some(jumbo);
-        Ok(Self { standard, jumbo, jumbo_replays })
+        Ok(Self { standard, jumbo, jumbo_replays, only_copies: in_rings == 0 })
     }
 
     pub fn megabytes(&self) -> usize {
@@ -101,7 +103,14 @@ impl Pools {
     pub fn create(demand: Demand, nic_numa_nodes: &[Option<u32>]) -> Result<Self> {
         let numa_nodes = if nic_numa_nodes.is_empty() { &[None] } else { nic_numa_nodes };
         let create = |need: Need, numa_node| {
-            Mempool::create(need.count, need.room, numa_node).map_err(|error| {
+            // Jumbo buffers are seldom used, so most of their pages need never exist.
+            let plain = Memory::Plain { huge_pages: need.room == demand.standard.room };
+            let memory = if demand.only_copies && !eal::has_hugepages() {
+                plain
+            } else {
+                Memory::Eal(numa_node)
+            };
+            Mempool::create(need.count, need.room, memory).map_err(|error| {
                 let problem = pci::hugepage_problem(demand.megabytes());
                 match problem.filter(|_| !nic_numa_nodes.is_empty()) {
                     Some(problem) => anyhow!(problem),
