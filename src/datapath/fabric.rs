@@ -31,27 +31,40 @@ impl<P: Pool> Forwarder<'_, P> {
     /// Empties `batch`, and says how many of its frames followed a route.
     #[inline]
     pub fn receive_from_fabric(&mut self, batch: &mut Batch<P::Buffer>, input: Port) -> usize {
-        let transit = Transit::new(self.settings, input);
-        let mut routed = batch.len();
-        let mut frames = batch.drain(..);
+        let (transit, received) = (Transit::new(self.settings, input), batch.len());
+        if let Some(transit) = transit {
+            transit.forward_train(batch, &mut self.lanes[..self.settings.fabric_ports]);
+        }
+        if batch.is_empty() { received } else { received - self.sort(batch, transit, input) }
+    }
+
+    /// Empties a mixed `batch`, and says how many of its frames followed no route.
+    #[inline(never)]
+    fn sort(
+        &mut self,
+        batch: &mut Batch<P::Buffer>,
+        transit: Option<Transit>,
+        input: Port,
+    ) -> usize {
+        let (mut frames, mut unrouted) = (batch.drain(..), 0);
         loop {
             let other = match transit {
                 Some(transit) => {
-                    transit.forward(&mut frames, &mut self.lanes[..self.settings.fabric_ports])
+                    transit.scatter(&mut frames, &mut self.lanes[..self.settings.fabric_ports])
                 }
                 None => frames.next(),
             };
-            let Some(frame) = other else { return routed };
+            let Some(frame) = other else { return unrouted };
             let mut is_routed = false;
             let verdict = self.examine(frame, input, &mut is_routed);
             self.count(input, verdict);
-            routed -= usize::from(!is_routed);
+            unrouted += usize::from(!is_routed);
         }
     }
 
     /// Handles any frame at all.
     #[inline]
-    pub fn examine(&mut self, frame: P::Buffer, input: Port, is_routed: &mut bool) -> Verdict {
+    fn examine(&mut self, frame: P::Buffer, input: Port, is_routed: &mut bool) -> Verdict {
         let mut frame = self.whole(frame)?;
         let mut view = match RoutedFrame::parse(fabric_bytes(&mut frame)?) {
             Err(FrameError::NotRouted) => return self.punt_control(frame.bytes(), input),

@@ -5,7 +5,7 @@
 
 use super::Settings;
 use super::lane::Lane;
-use crate::io::Buffer;
+use crate::io::{Batch, Buffer, WINDOW, move_front};
 use crate::wire::ethernet::{ADDRESSES, HEADER, MIN_FRAME};
 use crate::wire::{ETHERTYPE, Kind, Port, field, read_array, read_u16};
 
@@ -24,6 +24,27 @@ pub(super) struct Transit {
     input: u8,
 }
 
+/// A frame that has passed the checks, and has a slot left.
+struct Passing<'a> {
+    bytes: &'a mut [u8; WINDOW],
+    hop: usize,
+}
+
+impl Passing<'_> {
+    #[inline(always)]
+    fn output(&self) -> u8 {
+        self.bytes[ROUTE + self.hop]
+    }
+
+    #[inline(always)]
+    fn advance(self, input: u8, addresses: [u8; ADDRESSES]) {
+        self.bytes[ROUTE + self.hop] = input;
+        self.bytes[HEADER + field::CURRENT_HOP] = self.hop as u8 + 1;
+        self.bytes[..ADDRESSES].copy_from_slice(&addresses);
+    }
+}
+
+// The two loops are never inlined, so that each has the registers to itself.
 impl Transit {
     /// None for a port whose number needs a two-byte slot.
     pub fn new(settings: &Settings, input: Port) -> Option<Self> {
@@ -33,36 +54,53 @@ impl Transit {
         Some(Self { mask, input: input.try_into().ok()? })
     }
 
-    /// Moves `frames` to the lanes of the fabric ports, and gives the first that it cannot.
-    // Kept apart from its caller, so that the loop has the registers to itself.
+    #[inline(always)]
+    fn check(self, frame: &mut impl Buffer) -> Option<Passing<'_>> {
+        let size = frame.size();
+        let bytes = frame.window();
+        let signature = u32::from_ne_bytes(read_array(bytes, ADDRESSES));
+        let route_length = usize::from(bytes[HEADER + field::ROUTE_LENGTH]);
+        let hop = usize::from(bytes[HEADER + field::CURRENT_HOP]);
+        let payload_length = usize::from(read_u16(bytes, HEADER + field::PAYLOAD_LENGTH));
+        let passes = signature & self.mask == SIGNATURE
+            && (0 < hop && hop < route_length)
+            && size >= MIN_FRAME
+            && size >= ROUTE + route_length + payload_length;
+        passes.then_some(Passing { bytes, hop })
+    }
+
+    /// Moves the leading frames that all leave on one port, as a whole burst often does.
     #[inline(never)]
-    pub fn forward<B: Buffer>(
+    pub fn forward_train<B: Buffer>(self, batch: &mut Batch<B>, lanes: &mut [Lane<B>]) {
+        let Some(output) = batch.first_mut().and_then(|first| Some(self.check(first)?.output()))
+        else {
+            return;
+        };
+        let Some(lane) = lanes.get_mut(usize::from(output)) else { return };
+        let addresses = read_array(&lane.header, 0);
+        let fitting = batch.len().min(lane.data.remaining_capacity());
+        let end = batch[..fitting].iter_mut().position(|frame| {
+            let passing = self.check(frame).filter(|passing| passing.output() == output);
+            passing.map(|passing| passing.advance(self.input, addresses)).is_none()
+        });
+        move_front(batch, end.unwrap_or(fitting), &mut lane.data);
+    }
+
+    /// Moves frames to their lanes one by one, with no branch on which port it is.
+    /// Gives the first frame that it cannot move.
+    #[inline(never)]
+    pub fn scatter<B: Buffer>(
         self,
         frames: &mut impl Iterator<Item = B>,
         lanes: &mut [Lane<B>],
     ) -> Option<B> {
         for mut frame in frames {
-            let size = frame.size();
-            let bytes = frame.window();
-            let signature = u32::from_ne_bytes(read_array(bytes, ADDRESSES));
-            let route_length = usize::from(bytes[HEADER + field::ROUTE_LENGTH]);
-            let hop = usize::from(bytes[HEADER + field::CURRENT_HOP]);
-            let payload_length = usize::from(read_u16(bytes, HEADER + field::PAYLOAD_LENGTH));
-            if signature & self.mask != SIGNATURE
-                || hop == 0
-                || hop >= route_length
-                || size < ROUTE + route_length + payload_length
-                || size < MIN_FRAME
-            {
-                return Some(frame);
-            }
-            let output = usize::from(bytes[ROUTE + hop]);
-            let Some(lane) = lanes.get_mut(output).filter(|lane| !lane.data.is_full()) else {
+            let Some(passing) = self.check(&mut frame) else { return Some(frame) };
+            let lane = lanes.get_mut(usize::from(passing.output()));
+            let Some(lane) = lane.filter(|lane| lane.data.len() < lane.data.capacity()) else {
                 return Some(frame);
             };
-            bytes[ROUTE + hop] = self.input;
-            bytes[HEADER + field::CURRENT_HOP] = hop as u8 + 1;
-            bytes[..ADDRESSES].copy_from_slice(&lane.header[..ADDRESSES]);
+            passing.advance(self.input, read_array(&lane.header, 0));
             lane.data.push(frame);
         }
         None

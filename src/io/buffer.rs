@@ -17,6 +17,35 @@ pub(super) const HEADROOM: usize = 128;
 
 pub type Batch<B> = ArrayVec<B, BATCH>;
 
+/// Moves the first `count` frames of `from` to the end of `to`, in one copy.
+#[inline]
+pub fn move_front<B>(from: &mut Batch<B>, count: usize, to: &mut Batch<B>) {
+    assert!(count <= from.len() && count <= to.remaining_capacity());
+    // SAFETY: both ranges were just checked, and the frames are forgotten where they were.
+    unsafe {
+        to.as_mut_ptr().add(to.len()).copy_from_nonoverlapping(from.as_ptr(), count);
+        to.set_len(to.len() + count);
+        forget_front(from, count);
+    }
+}
+
+/// Takes the first `count` frames out of `batch`, without dropping them.
+///
+/// # Safety
+///
+/// `batch` must hold that many.
+#[inline]
+pub(super) unsafe fn forget_front<B>(batch: &mut Batch<B>, count: usize) {
+    let (frames, left) = (batch.as_mut_ptr(), batch.len() - count);
+    // SAFETY: the frames that are left move to the front, and the length ends behind them.
+    unsafe {
+        if left > 0 {
+            frames.copy_from(frames.add(count), left);
+        }
+        batch.set_len(left);
+    }
+}
+
 /// A frame somewhere within a block of storage.
 pub trait Buffer: Sized + 'static {
     fn storage(&self) -> &[u8];

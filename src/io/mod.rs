@@ -21,7 +21,7 @@ use std::os::fd::BorrowedFd;
 
 use anyhow::Result;
 
-pub use buffer::{BATCH, Batch, Buffer, Pool, WINDOW};
+pub use buffer::{BATCH, Batch, Buffer, Pool, WINDOW, move_front};
 pub use doorbell::{Doorbell, Sleeper};
 pub use heap::{HeapBuffer, HeapPool};
 pub use kernel::{Interface, lack_of};
@@ -33,7 +33,7 @@ use crate::counters::{DropReason, Drops};
 use crate::wire::MacAddr;
 
 /// The most frames that one call to [`RxQueue::receive`] takes.
-pub const BURST: usize = 64;
+pub const BURST: usize = 32;
 
 /// The source of a node's ports and buffers.
 pub trait Backend: Send + Sync + 'static {

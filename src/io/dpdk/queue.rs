@@ -6,6 +6,7 @@ use super::dpdk_sys as sys;
 use super::ethdev::Ethdev;
 use super::mbuf::{Mbuf, MbufPool};
 use crate::counters::Drops;
+use crate::io::buffer::forget_front;
 use crate::io::{BURST, Batch, RxQueue, Sent, TxQueue};
 
 /// Held for the length of a burst, where a queue has more than one user or its port may be
@@ -70,12 +71,7 @@ impl TxQueue<Mbuf> for Queue {
             sys::aplasia_tx_burst(port, self.id, frames.cast(), offered as u16)
         });
         // SAFETY: the driver now owns the first `sent`, so they leave the batch undropped.
-        unsafe {
-            if sent < offered {
-                frames.copy_from(frames.add(sent), offered - sent);
-            }
-            batch.set_len(offered - sent);
-        }
+        unsafe { forget_front(batch, sent) };
         Sent { frames: sent, link_down: false }
     }
 }
