@@ -15,7 +15,7 @@ use aplasia::lab::{Backend, Lab, LinkState, catch_interrupts, pause};
 use support::flood::{buffers_in_use, datagram, delivered, dropped, flood};
 use support::frames::Routed;
 use support::host::Host;
-use support::{RING, THREE_WAYS, eventually, plan, total, up};
+use support::{RING, THREE_WAYS, eventually, failovers, plan, up};
 
 /// Each link of the primary, from both of its ends.
 const LINKS: [(usize, usize); 6] = [(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 2)];
@@ -147,12 +147,13 @@ fn overload(backend: Backend) -> Result<()> {
         }
         Backend::Dpdk => (a.device.clone(), inner),
     };
-    let (buffers, old_drops) = (buffers_in_use(&lab)?, dropped(&lab)?);
+    let (buffers, old_drops, old_failovers) =
+        (buffers_in_use(&lab)?, dropped(&lab)?, failovers(&lab)?);
 
-    // The first second touches every page of the rings.
+    // The first second brings the buffers on the way into memory.
     let first = Duration::from_secs(1);
     let mut sent = flood(&device, &frame, first)?;
-    let memory = resident_kilobytes(&lab)?;
+    let (heap, resident) = (kilobytes(&lab, "RssAnon:")?, kilobytes(&lab, "VmRSS:")?);
     sent += flood(&device, &frame, OVERLOAD - first)?;
     pause(Duration::from_secs(2))?;
 
@@ -160,18 +161,25 @@ fn overload(backend: Backend) -> Result<()> {
     println!("  offered    {sent} frames, {:.1} times what arrived", sent as f64 / arrived as f64);
     println!("  arrived    {arrived}");
     println!("  dropped    {counted} by the counters, {} in fact", sent - arrived);
-    println!("  failovers  {}", total(&lab, |status| status.node.failovers)?);
+    println!("  failovers  {}", failovers(&lab)? - old_failovers);
     println!("  buffers    {buffers} in use before, {} after", buffers_in_use(&lab)?);
-    println!("  memory     {memory} kB after 1 s, {} kB at the end", resident_kilobytes(&lab)?);
+    println!("  heap       {heap} kB after 1 s, {} kB at the end", kilobytes(&lab, "RssAnon:")?);
+    println!("  resident   {resident} kB after 1 s, {} kB at the end", kilobytes(&lab, "VmRSS:")?);
+    for (node, site) in lab.layout().sites.iter().enumerate() {
+        for warning in lab.node(node).log().lines().filter(|line| line.contains("WARN")) {
+            println!("  {:11}{warning}", site.name);
+        }
+    }
     Ok(())
 }
 
-fn resident_kilobytes(lab: &Lab) -> Result<u64> {
+/// One line of `/proc/PID/status`, summed over the nodes.
+fn kilobytes(lab: &Lab, key: &str) -> Result<u64> {
     let of = |node| -> Result<u64> {
         let status =
             fs::read_to_string(format!("/proc/{}/status", lab.node(node).status()?.node.pid))?;
-        let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.strip_suffix("kB"));
-        Ok(line.context("no VmRSS")?.trim().parse()?)
+        let line = status.lines().find_map(|line| line.strip_prefix(key)?.strip_suffix("kB"));
+        Ok(line.context("the kernel does not report it")?.trim().parse()?)
     };
     (0..lab.layout().sites.len()).map(of).sum()
 }

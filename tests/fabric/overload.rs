@@ -8,7 +8,7 @@ use aplasia::lab::{Backend, Device, Lab};
 use crate::support::flood::{buffers_in_use, datagram, delivered, dropped, flood};
 use crate::support::frames::Routed;
 use crate::support::host::Host;
-use crate::support::{at_best, eventually, plan, total, up};
+use crate::support::{at_best, eventually, failovers, plan, up};
 
 on_both_backends!(a_flood_from_a_host_causes_no_failover_and_no_leak);
 
@@ -35,9 +35,8 @@ fn failovers_under_flood(
     let lab = up(plan("ring:5")?.edges([0, 2]).backend(backend))?;
     let [a, b] = Host::of(&lab, [0, 2]);
     a.reach(&b)?;
-    let failovers = || total(&lab, |status| status.node.failovers);
     let (idle_buffers, old_drops, old_failovers) =
-        (buffers_in_use(&lab)?, dropped(&lab)?, failovers()?);
+        (buffers_in_use(&lab)?, dropped(&lab)?, failovers(&lab)?);
 
     let (device, frame) = aim(&lab, &a, datagram(&a, &b)?);
     let sent = flood(&device, &frame, Duration::from_secs(3))?;
@@ -50,5 +49,5 @@ fn failovers_under_flood(
     })?;
     eventually("every buffer to return", || Ok(buffers_in_use(&lab)? <= idle_buffers))?;
     a.reach(&b)?;
-    Ok(failovers()? - old_failovers)
+    Ok(failovers(&lab)? - old_failovers)
 }

@@ -79,6 +79,11 @@ pub fn total(lab: &Lab, count: impl Fn(Status) -> u64) -> Result<u64> {
     (0..lab.layout().sites.len()).map(|node| Ok(count(lab.node(node).status()?))).sum()
 }
 
+/// How often the lab's nodes have given up a primary path.
+pub fn failovers(lab: &Lab) -> Result<u64> {
+    total(lab, |status| status.node.failovers)
+}
+
 /// Waits until the primary and the secondary from one node to another pass these nodes.
 pub fn expect_paths(lab: &Lab, from: usize, to: usize, expected: [&str; 2]) -> Result<()> {
     eventually(&format!("the paths {expected:?}"), || {
