@@ -149,7 +149,8 @@ impl Neighbors {
             }
             // Telling a lost neighbour at once lets it see a one-way failure as fast as we did.
             if self.settle(now, port, out) || periodic || probe || lost {
-                self.send_hello(port, probe, config, out);
+                let times = self.get(port).filter(|_| periodic).map_or(1, Neighbor::redundancy);
+                (0..times).for_each(|_| self.send_hello(port, probe, config, out));
             }
             self.watch(port);
         }

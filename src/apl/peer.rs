@@ -44,8 +44,8 @@ impl Neighbor {
         self.endpoint.port
     }
 
-    /// How often to send it the one copy of a flood that must not be lost. Nothing acknowledges a
-    /// flood, and over a long chain of lossy links few would arrive.
+    /// How often to send it a frame that must not be lost. Nothing acknowledges a flood, and over
+    /// a long chain of lossy links few would arrive.
     pub(super) fn redundancy(&self) -> usize {
         1 + usize::from(self.misses_frames)
     }

@@ -3,7 +3,7 @@
 use aplasia::apl::{Bound, Config, CounterStore, Event, Refine};
 use aplasia::sim::network::{Medium, Network, id_of};
 use aplasia::sim::{Live, Run, Scenario};
-use aplasia::topology::Topology;
+use aplasia::topology::{Format, Topology};
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
@@ -65,9 +65,11 @@ fn an_idle_fabric_sends_only_what_is_periodic_and_changes_no_path() {
 
 #[test]
 fn a_lossy_link_is_not_taken_for_dead() {
-    let topology = map("ring:6");
-    let mut network = settled(&topology, |it| it.hello_interval = ms(10));
-    network.medium.loss = 0.05;
+    // The links are too long for the answer to a probe to come in time.
+    let topology = Topology::parse("a b 20\nb c 20\nc d 20\nd a 20", Format::EdgeList).unwrap();
+    let medium = Medium { real_delays: true, loss: 0.05, ..Medium::default() };
+    let mut network = Network::new(&topology, medium, 1);
+    (0..4).for_each(|node| network.start(node, |it| it.hello_interval = ms(10)).unwrap());
     network.run_for(ms(60_000));
     assert_eq!(who_logged(&network, |event| matches!(event, Event::NeighborDown { .. })), NOBODY);
 }
