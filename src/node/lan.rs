@@ -29,7 +29,7 @@ pub enum Action {
     Probe(Port, LanToken),
     Claim(LanClaim),
     StandBy(Port, NodeId),
-    TakeOver(Port, LanToken),
+    TakeOver { port: Port, token: LanToken, from: NodeId },
 }
 
 struct HostPort {
@@ -152,9 +152,11 @@ impl Lans {
 
     pub fn advance(&mut self, now: Duration) {
         for port in self.ports.iter_mut().filter(|port| port.state != State::Down) {
-            if matches!(port.state, State::Standby { until, .. } if now >= until) {
+            if let State::Standby { winner: from, until } = port.state
+                && now >= until
+            {
                 (port.state, port.next_probe) = (State::Forwarding { since: now }, now);
-                self.actions.push(Action::TakeOver(port.number, port.token));
+                self.actions.push(Action::TakeOver { port: port.number, token: port.token, from });
             }
             if now >= port.next_probe {
                 (port.last_probe, port.next_probe) = (now, now + PROBE_INTERVAL);

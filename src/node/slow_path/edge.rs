@@ -26,8 +26,10 @@ impl SlowPath {
                     );
                     self.abandon_hosts(port);
                 }
-                Action::TakeOver(port, token) => {
+                Action::TakeOver { port, token, from } => {
                     self.log(Level::Info, port, "now forwarding for this LAN");
+                    // The hosts that we knew through that edge may be on this very LAN.
+                    self.shared.hosts.forget(Location::Edge(from));
                     self.reteach(port, token);
                 }
             }
