@@ -13,8 +13,7 @@ use aplasia::datapath::{self, Destination, Idle, Link, PortState, Queues, Settin
 use aplasia::datapath::{Snapshot, Worker};
 use aplasia::io::{self, BURST, Backend, Batch, OpenPort, Pool, PortUser, Role, RxQueue, Setup};
 use aplasia::node::pin_to;
-use aplasia::wire::payload::HostAddress;
-use aplasia::wire::{ETHERTYPE, Header, Kind, MacAddr, NodeId, Route};
+use aplasia::wire::{ETHERTYPE, Header, HostAddress, Kind, MacAddr, NodeId, Route};
 use etherparse::PacketBuilder;
 use rand::SeedableRng;
 use rand::seq::SliceRandom;

@@ -7,11 +7,11 @@ use crate::counters::DropReason;
 use crate::io::{Batch, Buffer, Pool};
 use crate::wire::ethernet::{EthernetFrame, HEADER};
 use crate::wire::flow::Flow;
-use crate::wire::payload::{HostAddress, LanToken};
-use crate::wire::{Header, Kind, MacAddr, NodeId, Port};
+use crate::wire::payload::LanToken;
+use crate::wire::{Header, HostAddress, Kind, MacAddr, NodeId, Port};
 
 /// The checks on a host's frame, on its way in and again on its way out.
-#[inline]
+#[inline(always)]
 fn parse_host_frame(bytes: &[u8]) -> Result<EthernetFrame<'_>, DropReason> {
     let frame = EthernetFrame::parse(bytes).ok_or(DropReason::Truncated)?;
     if frame.is_fabric() {
@@ -34,6 +34,13 @@ impl<P: Pool> Forwarder<'_, P> {
     #[inline(never)]
     pub fn receive_from_hosts(&mut self, batch: &mut Batch<P::Buffer>, input: Port) {
         let on_standby = self.snapshot.link(input) == Link::Standby;
+        // A large table is not in the cache, so the whole burst's lookups wait together.
+        for frame in batch.iter_mut() {
+            if let Some(view) = EthernetFrame::parse(frame.window()) {
+                self.shared.hosts.prefetch(view.destination());
+                self.shared.hosts.prefetch(view.source());
+            }
+        }
         for frame in batch.drain(..) {
             let verdict = self.admit(frame, input, on_standby);
             self.count(input, verdict);
@@ -51,7 +58,7 @@ impl<P: Pool> Forwarder<'_, P> {
         if on_standby {
             return Err(DropReason::Standby);
         }
-        let sender = HostAddress::new(view.vlan(), view.source());
+        let sender = view.source();
         let learned = self.learn(sender, Location::Port(input));
         let location = self.locate(view);
         // A frame that is flooded announces its sender by itself.
@@ -72,7 +79,7 @@ impl<P: Pool> Forwarder<'_, P> {
                 self.encapsulate(frame, flow, path)
             }
             // If its edge is out of reach, another edge on the same LAN may have taken over.
-            Some(Location::Edge(_)) | None if is_for_one_link(view.destination()) => {
+            Some(Location::Edge(_)) | None if is_for_one_link(view.destination().mac()) => {
                 Err(DropReason::Filtered)
             }
             Some(Location::Edge(_)) | None => self.flood(frame.bytes(), Flow::of(view), input),
@@ -91,7 +98,7 @@ impl<P: Pool> Forwarder<'_, P> {
     #[inline]
     pub fn decapsulate(&mut self, frame: P::Buffer, source: NodeId, input: Port) -> Verdict {
         let view = parse_host_frame(frame.bytes())?;
-        self.learn_remote(HostAddress::new(view.vlan(), view.source()), source)?;
+        self.learn_remote(view.source(), source)?;
         match self.locate(view) {
             Some(Location::Port(output)) => self.send(output, frame),
             None if self.copy_to_hosts(frame.bytes(), input) > 0 => {}
@@ -109,7 +116,7 @@ impl<P: Pool> Forwarder<'_, P> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn learn(&self, host: HostAddress, location: Location) -> Learned {
         let learned = self.shared.hosts.learn(host, location);
         if learned == Learned::Refused {
@@ -118,10 +125,10 @@ impl<P: Pool> Forwarder<'_, P> {
         learned
     }
 
-    #[inline]
+    #[inline(always)]
     fn locate(&self, frame: EthernetFrame<'_>) -> Option<Location> {
-        let destination = Some(frame.destination()).filter(|mac| !mac.is_group())?;
-        self.shared.hosts.locate(HostAddress::new(frame.vlan(), destination))
+        let destination = frame.destination();
+        if destination.is_group() { None } else { self.shared.hosts.locate(destination) }
     }
 
     /// Tells every edge that `host` is here. It may have moved, and edges that it

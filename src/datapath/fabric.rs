@@ -8,8 +8,10 @@ use super::transit::Transit;
 use crate::counters::DropReason;
 use crate::io::{Batch, Buffer, Pool};
 use crate::wire::ethernet::{ADDRESSES, HEADER};
-use crate::wire::payload::{EchoToken, HostAddress, LanClaim};
-use crate::wire::{ETHERTYPE, FrameError, Header, Kind, MacAddr, NodeId, Port, RoutedFrame};
+use crate::wire::payload::{EchoToken, LanClaim};
+use crate::wire::{
+    ETHERTYPE, FrameError, Header, HostAddress, Kind, MacAddr, NodeId, Port, RoutedFrame,
+};
 use crate::wire::{read_array, read_u16};
 
 /// What follows the Ethernet header, if the frame is ours.

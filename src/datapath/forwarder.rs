@@ -48,7 +48,7 @@ impl<P: Pool> Forwarder<'_, P> {
     }
 
     /// Writes the frame's Ethernet header, and sends it.
-    #[inline]
+    #[inline(always)]
     pub fn send_routed(&mut self, port: Port, mut frame: P::Buffer) -> Verdict {
         let lane = &self.lanes[self.settings.fabric_port(port)?];
         frame.window()[..HEADER].copy_from_slice(&lane.header);
@@ -57,14 +57,20 @@ impl<P: Pool> Forwarder<'_, P> {
     }
 
     /// Queues a finished frame. If there is no room, the drop is the output port's.
-    #[inline]
+    #[inline(always)]
     pub fn send(&mut self, port: Port, mut frame: P::Buffer) {
         frame.pad();
         if let Err(refused) = self.lanes[usize::from(port)].data.try_push(frame) {
-            self.make_room(port);
-            let pushed = self.lanes[usize::from(port)].data.try_push(refused.element());
-            self.count(port, pushed.map_err(|_| DropReason::TxFull));
+            self.send_to_full_lane(port, refused.element());
         }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn send_to_full_lane(&mut self, port: Port, frame: P::Buffer) {
+        self.make_room(port);
+        let pushed = self.lanes[usize::from(port)].data.try_push(frame);
+        self.count(port, pushed.map_err(|_| DropReason::TxFull));
     }
 
     /// Sends a frame for the slow path. Unless it follows a route, it goes ahead of data.

@@ -9,8 +9,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use crate::wire::payload::HostAddress;
-use crate::wire::{NodeId, Port};
+use crate::io::prefetch;
+use crate::wire::{HostAddress, NodeId, Port};
 
 const SLOT_BITS: u32 = 17;
 /// A host is in one of this many slots, from the one that its hash names.
@@ -99,13 +99,19 @@ impl HostTable {
         }
     }
 
+    /// Starts the memory read that a lookup of `host` would wait for.
     #[inline]
+    pub(super) fn prefetch(&self, host: HostAddress) {
+        prefetch(&self.neighborhood(host)[0]);
+    }
+
+    #[inline(always)]
     pub(super) fn locate(&self, host: HostAddress) -> Option<Location> {
         self.find(host).map(|(_, value)| Location::from_bits(value))
     }
 
     /// Notes that a frame from `host` came from `location`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn learn(&self, host: HostAddress, location: Location) -> Learned {
         let value = self.stamp.load(Relaxed) | location.to_bits();
         match self.find(host) {
@@ -148,10 +154,12 @@ impl HostTable {
         &self.slots[first as usize..][..PROBES]
     }
 
-    #[inline]
+    #[inline(always)]
     fn find(&self, host: HostAddress) -> Option<(&Slot, u64)> {
         let key = OCCUPIED | host.bits();
-        let slot = self.neighborhood(host).iter().find(|slot| slot.key.load(Acquire) == key)?;
+        // Most hosts are in their first slot, and only that test is worth inlining.
+        let (first, others) = self.neighborhood(host).split_first()?;
+        let slot = if first.key.load(Acquire) == key { first } else { search(others, key)? };
         let value = slot.value.load(Acquire);
         // The slot may have gone to another host between the two reads.
         (slot.key.load(Relaxed) == key).then_some((slot, value))
@@ -229,6 +237,11 @@ impl HostTable {
     fn lock(&self) -> MutexGuard<'_, ()> {
         self.writing.lock().unwrap_or_else(PoisonError::into_inner)
     }
+}
+
+#[inline(never)]
+fn search(slots: &[Slot], key: u64) -> Option<&Slot> {
+    slots.iter().find(|slot| slot.key.load(Acquire) == key)
 }
 
 #[cfg(test)]

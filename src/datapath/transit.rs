@@ -24,6 +24,18 @@ pub(super) struct Transit {
     input: u8,
 }
 
+/// A port's Ethernet addresses, in a form that stays in registers.
+#[derive(Clone, Copy)]
+struct Addresses(u64, u32);
+
+impl Addresses {
+    #[inline(always)]
+    fn of(lane: &Lane<impl Buffer>) -> Self {
+        let header = &lane.header;
+        Self(u64::from_ne_bytes(read_array(header, 0)), u32::from_ne_bytes(read_array(header, 8)))
+    }
+}
+
 /// A frame that has passed the checks, and has a slot left.
 struct Passing<'a> {
     bytes: &'a mut [u8; WINDOW],
@@ -37,10 +49,11 @@ impl Passing<'_> {
     }
 
     #[inline(always)]
-    fn advance(self, input: u8, addresses: [u8; ADDRESSES]) {
+    fn advance(self, input: u8, Addresses(front, back): Addresses) {
         self.bytes[ROUTE + self.hop] = input;
         self.bytes[HEADER + field::CURRENT_HOP] = self.hop as u8 + 1;
-        self.bytes[..ADDRESSES].copy_from_slice(&addresses);
+        self.bytes[..8].copy_from_slice(&front.to_ne_bytes());
+        self.bytes[8..ADDRESSES].copy_from_slice(&back.to_ne_bytes());
     }
 }
 
@@ -77,7 +90,7 @@ impl Transit {
             return;
         };
         let Some(lane) = lanes.get_mut(usize::from(output)) else { return };
-        let addresses = read_array(&lane.header, 0);
+        let addresses = Addresses::of(lane);
         let fitting = batch.len().min(lane.data.remaining_capacity());
         let end = batch[..fitting].iter_mut().position(|frame| {
             let passing = self.check(frame).filter(|passing| passing.output() == output);
@@ -100,7 +113,7 @@ impl Transit {
             let Some(lane) = lane.filter(|lane| lane.data.len() < lane.data.capacity()) else {
                 return Some(frame);
             };
-            passing.advance(self.input, read_array(&lane.header, 0));
+            passing.advance(self.input, Addresses::of(lane));
             lane.data.push(frame);
         }
         None

@@ -46,6 +46,17 @@ pub(super) unsafe fn forget_front<B>(batch: &mut Batch<B>, count: usize) {
     }
 }
 
+/// Asks the CPU to bring `value` into its cache, where it has an instruction for that.
+#[inline]
+pub fn prefetch<T>(value: &T) {
+    let _address = std::ptr::from_ref(value).cast::<i8>();
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 CPU has this instruction, and it cannot fault.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address);
+    }
+}
+
 /// A frame somewhere within a block of storage.
 pub trait Buffer: Sized + 'static {
     fn storage(&self) -> &[u8];
@@ -99,7 +110,7 @@ pub trait Buffer: Sized + 'static {
     }
 
     /// Grows the frame at the front, and gives the new bytes.
-    #[inline]
+    #[inline(always)]
     fn prepend(&mut self, count: usize) -> Result<&mut [u8], DropReason> {
         let (offset, size) = (self.offset(), self.size());
         if offset < count {

@@ -21,7 +21,7 @@ use std::os::fd::BorrowedFd;
 
 use anyhow::Result;
 
-pub use buffer::{BATCH, Batch, Buffer, Pool, WINDOW, move_front};
+pub use buffer::{BATCH, Batch, Buffer, Pool, WINDOW, move_front, prefetch};
 pub use doorbell::{Doorbell, Sleeper};
 pub use heap::{HeapBuffer, HeapPool};
 pub use kernel::{Interface, lack_of};

@@ -1,4 +1,4 @@
-//! The two kinds of 48-bit address: a node's id and an Ethernet address.
+//! Addresses: a node's id, an Ethernet address, and a host's within its VLAN.
 
 use std::fmt;
 use std::str::FromStr;
@@ -107,18 +107,64 @@ impl MacAddr {
         }
         parts.next().is_none().then_some(Self(bytes))
     }
-
-    /// Whether this names a group: broadcast or multicast.
-    #[inline]
-    pub const fn is_group(self) -> bool {
-        self.0[0] & 1 == 1
-    }
 }
 
 impl fmt::Display for MacAddr {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [a, b, c, d, e, f] = self.0;
         write!(formatter, "{a:02x}:{b:02x}:{c:02x}:{d:02x}:{e:02x}:{f:02x}")
+    }
+}
+
+/// A host's address within its VLAN, and the payload of host news.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct HostAddress(u64);
+
+impl HostAddress {
+    const USED_BITS: u64 = (1 << 60) - 1;
+
+    /// As news: forget every host of the sender.
+    pub const ALL_GONE: Self = Self(Self::USED_BITS);
+
+    /// VLAN 0 is that of untagged frames.
+    #[inline]
+    pub fn new(vlan: u16, mac: MacAddr) -> Self {
+        Self::from_bits(u64::from(vlan) << 48 | NodeId::from_bytes(mac.0).get())
+    }
+
+    /// From the low 60 bits of `bits`.
+    #[inline]
+    pub(crate) fn from_bits(bits: u64) -> Self {
+        Self(bits & Self::USED_BITS)
+    }
+
+    #[inline]
+    pub(crate) fn bits(self) -> u64 {
+        self.0
+    }
+
+    /// Whether this names a group: broadcast or multicast.
+    #[inline]
+    pub fn is_group(self) -> bool {
+        self.0 >> 40 & 1 == 1
+    }
+
+    pub(crate) fn vlan(self) -> u16 {
+        (self.0 >> 48) as u16
+    }
+
+    #[inline]
+    pub(crate) fn mac(self) -> MacAddr {
+        MacAddr(NodeId::new(self.0).to_bytes())
+    }
+
+    pub(crate) fn parse(payload: &[u8]) -> Option<Self> {
+        Some(Self::from_bits(u64::from_be_bytes(*payload.first_chunk()?)))
+    }
+
+    /// As the payload of host news.
+    pub fn to_bytes(self) -> [u8; 8] {
+        self.0.to_be_bytes()
     }
 }
 

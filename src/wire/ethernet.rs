@@ -1,6 +1,6 @@
 //! The Ethernet header, ours and the hosts'.
 
-use super::{ETHERTYPE, MacAddr, read_array, read_u16};
+use super::{ETHERTYPE, HostAddress, MacAddr, read_array, read_u16};
 
 /// The size of the two addresses, and so the offset of the EtherType.
 pub const ADDRESSES: usize = 12;
@@ -27,35 +27,35 @@ pub fn header(destination: MacAddr, source: MacAddr, ethertype: u16) -> [u8; HEA
 pub struct EthernetFrame<'a> {
     bytes: &'a [u8],
     payload: usize,
+    ethertype: u16,
 }
 
 impl<'a> EthernetFrame<'a> {
     #[inline]
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
-        let mut payload = HEADER;
-        loop {
-            let ethertype = read_u16(bytes.get(..payload)?, payload - 2);
-            if !matches!(ethertype, CUSTOMER_VLAN | SERVICE_VLAN) {
-                return Some(Self { bytes, payload });
-            }
+        let ethertype_before = |payload: usize| Some(read_u16(bytes.get(..payload)?, payload - 2));
+        let (mut payload, mut ethertype) = (HEADER, ethertype_before(HEADER)?);
+        while matches!(ethertype, CUSTOMER_VLAN | SERVICE_VLAN) {
             payload += TAG;
+            ethertype = ethertype_before(payload)?;
         }
+        Some(Self { bytes, payload, ethertype })
     }
 
     #[inline]
-    pub fn destination(self) -> MacAddr {
-        MacAddr(read_array(self.bytes, 0))
+    pub fn destination(self) -> HostAddress {
+        self.in_vlan(u64::from_be_bytes(read_array(self.bytes, 0)) >> 16)
     }
 
     #[inline]
-    pub fn source(self) -> MacAddr {
-        MacAddr(read_array(self.bytes, 6))
+    pub fn source(self) -> HostAddress {
+        self.in_vlan(u64::from_be_bytes(read_array(self.bytes, 4)) << 16 >> 16)
     }
 
-    /// The outer tag's VLAN, or 0.
+    /// The outer tag's VLAN counts, or VLAN 0 without a tag.
     #[inline]
-    pub fn vlan(self) -> u16 {
-        self.tag().map_or(0, |tag| tag & 0xfff)
+    fn in_vlan(self, mac: u64) -> HostAddress {
+        HostAddress::from_bits(u64::from(self.tag().unwrap_or(0)) << 48 | mac)
     }
 
     /// The outer tag's priority.
@@ -72,7 +72,7 @@ impl<'a> EthernetFrame<'a> {
     /// The EtherType behind any tags.
     #[inline]
     pub fn ethertype(self) -> u16 {
-        read_u16(self.bytes, self.payload - 2)
+        self.ethertype
     }
 
     #[inline]

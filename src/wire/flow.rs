@@ -1,6 +1,5 @@
 //! What an edge copies from a host's frame into the fabric header.
 
-use super::NodeId;
 use super::ethernet::EthernetFrame;
 use super::ip::{IpPacket, SCTP, TCP, UDP};
 
@@ -12,18 +11,21 @@ pub struct Flow {
 }
 
 impl Flow {
-    #[inline]
+    #[inline(always)]
     pub fn of(frame: EthernetFrame<'_>) -> Self {
         let ip = IpPacket::inside(frame);
         let hash = match ip {
             Some(ip) => {
                 let (words, _) = ip.addresses().as_chunks::<8>();
-                words.iter().fold(ports(ip), |hash, word| mix(hash, u64::from_le_bytes(*word)))
+                let add = |hash, word: &[u8; 8]| mix(hash, u64::from_le_bytes(*word));
+                // IPv4 has one word, and is worth keeping out of the loop.
+                if ip.is_v4() {
+                    add(ports(ip), &words[0])
+                } else {
+                    words.iter().fold(ports(ip), add)
+                }
             }
-            None => {
-                let word = |address| NodeId::from_bytes(address).get();
-                mix(mix(0, word(frame.source().0)), word(frame.destination().0))
-            }
+            None => mix(mix(0, frame.source().bits()), frame.destination().bits()),
         };
         let class = frame.priority().or(ip.map(IpPacket::precedence)).unwrap_or(0);
         Self { hash: (mix(hash, 0) >> 48) as u16, class }

@@ -36,7 +36,7 @@ mod routed;
 mod tests;
 
 #[doc(hidden)]
-pub use address::MacAddr;
+pub use address::{HostAddress, MacAddr};
 pub use address::{NodeId, ParseNodeIdError};
 pub use header::{Header, Kind};
 pub(crate) use header::{Template, field};

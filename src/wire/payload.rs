@@ -1,7 +1,7 @@
 //! The small payloads that nodes write for each other.
 
 use super::ethernet::{self, EthernetFrame};
-use super::{Kind, MacAddr, NodeId, Port, read_array, read_u16, write_u16};
+use super::{HostAddress, Kind, MacAddr, NodeId, Port, read_array, read_u16, write_u16};
 
 /// Starts the payload of a returned frame. The original frame's payload follows.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,49 +51,6 @@ impl EchoToken {
     }
 }
 
-/// A host's address within its VLAN, and the payload of host news.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct HostAddress(u64);
-
-impl HostAddress {
-    const USED_BITS: u64 = (1 << 60) - 1;
-
-    /// As news: forget every host of the sender.
-    pub const ALL_GONE: Self = Self(Self::USED_BITS);
-
-    #[inline]
-    pub fn new(vlan: u16, mac: MacAddr) -> Self {
-        Self::from_bits(u64::from(vlan) << 48 | NodeId::from_bytes(mac.0).get())
-    }
-
-    /// From the low 60 bits of `bits`.
-    #[inline]
-    pub fn from_bits(bits: u64) -> Self {
-        Self(bits & Self::USED_BITS)
-    }
-
-    #[inline]
-    pub fn bits(self) -> u64 {
-        self.0
-    }
-
-    pub fn vlan(self) -> u16 {
-        (self.0 >> 48) as u16
-    }
-
-    pub fn mac(self) -> MacAddr {
-        MacAddr(NodeId::new(self.0).to_bytes())
-    }
-
-    pub fn parse(payload: &[u8]) -> Option<Self> {
-        Some(Self::from_bits(u64::from_be_bytes(*payload.first_chunk()?)))
-    }
-
-    pub fn to_bytes(self) -> [u8; 8] {
-        self.0.to_be_bytes()
-    }
-}
-
 /// The random name by which a host port probes its LAN. It tells a host nothing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct LanToken(pub [u8; 16]);
@@ -111,7 +68,7 @@ impl LanToken {
 
     #[inline]
     pub(crate) fn is_probe(frame: EthernetFrame<'_>) -> bool {
-        frame.ethertype() == Self::ETHERTYPE && frame.destination() == Self::GROUP
+        frame.ethertype() == Self::ETHERTYPE && frame.destination().mac() == Self::GROUP
     }
 
     /// The Ethernet frame that a host port sends.

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use super::checksum::Sum;
 use super::ethernet::EthernetFrame;
 use super::flow::Flow;
-use super::payload::{Failure, HostAddress};
+use super::payload::Failure;
 use super::*;
 use crate::seeded;
 

@@ -5,8 +5,8 @@ use log::Level;
 use super::SlowPath;
 use crate::datapath::{Location, Outgoing};
 use crate::node::lan::Action;
-use crate::wire::payload::{HostAddress, LanToken};
-use crate::wire::{Header, Kind, Port};
+use crate::wire::payload::LanToken;
+use crate::wire::{Header, HostAddress, Kind, Port};
 
 /// How many remote hosts a LAN is told of at a takeover. It relearns the rest as they talk.
 const MAX_RETAUGHT: usize = 2048;
