@@ -11,7 +11,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use aplasia::control::{CaptureStream, PortReport};
+use aplasia::control::{CaptureStream, PortReport, Status};
 use aplasia::lab::{catch_interrupts, pause};
 use aplasia::text::decode::quote;
 use aplasia::text::printable;
@@ -65,8 +65,17 @@ pub fn run(args: Args) -> Result<ExitCode> {
     log::info!("capturing on port {} ({})", port.port, printable(&port.name));
     let frames = copy(stream, out, args.count.unwrap_or(u64::MAX))?;
     log::info!("frames captured: {frames}");
+    if let Ok(after) = args.target.connect().and_then(|mut client| client.status())
+        && let missed @ 1.. = missed(&after).saturating_sub(missed(&status))
+    {
+        log::warn!("frames that this node's captures were too slow for: {missed}; try -s");
+    }
     ensure!(Some(frames) == args.count || stopped.try_recv().is_ok(), "the node ended the capture");
     Ok(ExitCode::SUCCESS)
+}
+
+fn missed(status: &Status) -> u64 {
+    status.node.limits_hit.get("capture_queue").copied().unwrap_or(0)
 }
 
 fn find_port<'a>(ports: &'a [PortReport], text: &str) -> Result<&'a PortReport> {

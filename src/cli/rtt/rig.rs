@@ -46,6 +46,9 @@ impl RigOptions {
                 cores.len()
             )));
         }
+        if self.backend == Some(Backend::Dpdk) && idle == "adaptive" {
+            log::warn!("memif cannot wake an idle node, so this times their naps; try --bounce");
+        }
         let mut plan = Plan::new(Topology::load(&format!("bus:{nodes}"))?)
             .backend(self.backend.unwrap_or_default())
             // Rare hellos disturb few samples, and a busy machine loses no link.

@@ -12,7 +12,7 @@ const ENOUGH_FOR_A_BAND: usize = 10;
 const SIGNIFICANT: f64 = 4.5;
 /// ...and large enough to matter, as a share of the line's rise.
 const MATERIAL: f64 = 0.02;
-const MANY_OUTLIERS_PERCENT: usize = 15;
+const MANY_OUTLIERS_PERCENT: usize = 20;
 
 pub(super) fn warnings(
     samples: &Samples,
