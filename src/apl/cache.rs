@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use super::graph::{Graph, SELF, Slot};
+use super::graph::{Changes, Graph, SELF, Slot};
 use super::lon::Age;
 use super::outbox::Outbox;
 use super::path::fits_in_frame;
@@ -169,6 +169,7 @@ impl Cache {
             out.report(Event::PathsChanged(origin.id));
         }
         self.graph.reconcile(slot, &origin.ports, expires, out);
+        self.graph.changes.unconfirmed = held.unwrap_or(0) == 0;
         self.follow_links(out);
     }
 
@@ -264,11 +265,12 @@ impl Cache {
         }
         if !changes.removed.is_empty() {
             changes.removed.sort_unstable();
-            (0..self.graph.size()).for_each(|slot| self.drop_paths(slot, &changes.removed, out));
+            (0..self.graph.size()).for_each(|slot| self.drop_paths(slot, &changes, out));
         }
     }
 
-    fn drop_paths(&mut self, target: Slot, removed: &[(Slot, Port)], out: &mut Outbox) {
+    fn drop_paths(&mut self, target: Slot, changes: &Changes, out: &mut Outbox) {
+        let removed = &changes.removed;
         let is_broken = |path: &super::Path| {
             path.hops.iter().any(|hop| removed.binary_search(&(hop.slot, hop.output)).is_ok())
         };
@@ -276,7 +278,7 @@ impl Cache {
         let Some(first_broken) = paths.iter().position(is_broken) else { return };
         paths.retain(|path| !is_broken(path));
         self.overlap.sort(paths);
-        out.counters.failovers += u64::from(first_broken == 0);
+        out.counters.failovers += u64::from(first_broken == 0 && !changes.unconfirmed);
         self.report_change(target, out);
     }
 

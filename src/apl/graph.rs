@@ -95,6 +95,8 @@ pub(super) struct Changes {
     pub added: bool,
     /// Both ends of each link that was removed.
     pub removed: Vec<(Slot, Port)>,
+    /// They were only overheard, and a first LoN from before they came up denies them.
+    pub unconfirmed: bool,
 }
 
 #[derive(Debug)]

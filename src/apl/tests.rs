@@ -264,6 +264,15 @@ fn a_returned_frame_takes_a_link_out_until_its_node_advertises_it_again() {
 }
 
 #[test]
+fn a_first_list_that_predates_an_overheard_link_is_no_failover() {
+    let mut router = router(|_| {});
+    router.receive(START, 0, &behind_two(&origin(9, 1))).unwrap();
+    router.receive(START, 0, &frame(&origin(2, 1), &[link(0, 1, 0)], 0, &[])).unwrap();
+    assert!(router.destination(id(9)).is_none());
+    assert_eq!(router.counters().failovers, 0);
+}
+
+#[test]
 fn a_silent_node_ages_out() {
     let mut router = diamond(|_| {});
     run_until(&mut router, Duration::from_secs(44));
