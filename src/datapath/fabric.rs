@@ -6,7 +6,7 @@ use super::Punt;
 use super::forwarder::{Forwarder, Verdict};
 use super::transit::Transit;
 use crate::counters::DropReason;
-use crate::io::{Batch, Buffer, Pool};
+use crate::io::{BURST, Batch, Buffer, Pool};
 use crate::wire::ethernet::{ADDRESSES, HEADER};
 use crate::wire::payload::{EchoToken, LanClaim};
 use crate::wire::{
@@ -34,8 +34,12 @@ impl<P: Pool> Forwarder<'_, P> {
     #[inline]
     pub fn receive_from_fabric(&mut self, batch: &mut Batch<P::Buffer>, input: Port) -> usize {
         let (transit, received) = (Transit::new(self.settings, input), batch.len());
-        if let Some(transit) = transit {
-            transit.forward_train(batch, &mut self.lanes[..self.settings.fabric_ports]);
+        let lanes = &mut self.lanes[..self.settings.fabric_ports];
+        if let Some(output) = transit.and_then(|transit| transit.forward_train(batch, lanes))
+            && lanes[usize::from(output)].data.len() >= BURST
+        {
+            // A full burst gains nothing by waiting, and its buffers are still in the cache.
+            self.flush_early(output);
         }
         if batch.is_empty() { received } else { received - self.sort(batch, transit, input) }
     }

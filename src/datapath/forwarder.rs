@@ -68,7 +68,7 @@ impl<P: Pool> Forwarder<'_, P> {
     #[cold]
     #[inline(never)]
     fn send_to_full_lane(&mut self, port: Port, frame: P::Buffer) {
-        self.make_room(port);
+        self.flush_early(port);
         let pushed = self.lanes[usize::from(port)].data.try_push(frame);
         self.count(port, pushed.map_err(|_| DropReason::TxFull));
     }
@@ -90,7 +90,7 @@ impl<P: Pool> Forwarder<'_, P> {
     fn send_urgent(&mut self, port: Port, mut frame: P::Buffer) -> Verdict {
         let index = usize::from(port);
         if self.lanes[index].urgent.len() == BURST {
-            self.make_room(port);
+            self.flush_early(port);
         }
         if self.lanes[index].urgent.len() == BURST {
             return Err(DropReason::TxFull);
@@ -100,8 +100,9 @@ impl<P: Pool> Forwarder<'_, P> {
         Ok(())
     }
 
-    #[cold]
-    fn make_room(&mut self, port: Port) {
+    /// Flushes a lane before the round's end, unless its device is refusing frames.
+    #[inline]
+    pub fn flush_early(&mut self, port: Port) {
         if !self.lanes[usize::from(port)].is_backed_up {
             // A lost link is dealt with at the end of the round.
             let _ = self.flush(usize::from(port));

@@ -83,20 +83,34 @@ impl Transit {
     }
 
     /// Moves the leading frames that all leave on one port, as a whole burst often does.
-    #[inline(never)]
-    pub fn forward_train<B: Buffer>(self, batch: &mut Batch<B>, lanes: &mut [Lane<B>]) {
-        let Some(output) = batch.first_mut().and_then(|first| Some(self.check(first)?.output()))
-        else {
-            return;
-        };
-        let Some(lane) = lanes.get_mut(usize::from(output)) else { return };
-        let addresses = Addresses::of(lane);
+    /// Gives that port.
+    #[inline]
+    pub fn forward_train<B: Buffer>(
+        self,
+        batch: &mut Batch<B>,
+        lanes: &mut [Lane<B>],
+    ) -> Option<Port> {
+        let output = self.check(batch.first_mut()?)?.output();
+        let lane = lanes.get_mut(usize::from(output))?;
         let fitting = batch.len().min(lane.data.remaining_capacity());
-        let end = batch[..fitting].iter_mut().position(|frame| {
-            let passing = self.check(frame).filter(|passing| passing.output() == output);
-            passing.map(|passing| passing.advance(self.input, addresses)).is_none()
-        });
-        move_front(batch, end.unwrap_or(fitting), &mut lane.data);
+        let left = self.advance_train(&mut batch[..fitting], output, Addresses::of(lane));
+        move_front(batch, fitting - left, &mut lane.data);
+        Some(output.into())
+    }
+
+    /// Rewrites frames for as long as they leave on `output`, and says how many are left.
+    #[inline(never)]
+    fn advance_train(self, frames: &mut [impl Buffer], output: u8, addresses: Addresses) -> usize {
+        let mut frames = frames.iter_mut();
+        while let Some(frame) = frames.next() {
+            match self.check(frame) {
+                Some(passing) if passing.output() == output => {
+                    passing.advance(self.input, addresses)
+                }
+                _ => return frames.len() + 1,
+            }
+        }
+        0
     }
 
     /// Moves frames to their lanes one by one, with no branch on which port it is.

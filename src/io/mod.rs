@@ -33,7 +33,7 @@ use crate::counters::{DropReason, Drops};
 use crate::wire::MacAddr;
 
 /// The most frames that one call to [`RxQueue::receive`] takes.
-pub const BURST: usize = 32;
+pub const BURST: usize = 64;
 
 /// The source of a node's ports and buffers.
 pub trait Backend: Send + Sync + 'static {
