@@ -63,6 +63,11 @@ fn group_problem(group: String) -> Option<String> {
     })
 }
 
+/// Whether the kernel has set up MSI or MSI-X for the device at `address`.
+pub fn has_interrupts(address: &str) -> bool {
+    Path::new(DEVICES).join(address).join("msi_irqs").exists()
+}
+
 /// A finding if fewer than `megabytes` of hugepages are free.
 pub fn hugepage_problem(megabytes: usize) -> Option<String> {
     let free_kilobytes = |entry: fs::DirEntry| {

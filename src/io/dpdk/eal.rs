@@ -37,6 +37,11 @@ pub fn init(setup: &Setup, megabytes: usize) -> Result<()> {
     if let Some(problem) = nics.find_map(|(spec, _)| pci::device_problem(&spec.device)) {
         return Err(anyhow!(problem));
     }
+    let no_hugepages = || pci::hugepage_problem(megabytes).filter(|_| uses_hugepages);
+    // With none at all, the EAL would write a complaint of its own, past our log.
+    if let Some(problem) = pci::hugepage_problem(1).and_then(|_| no_hugepages()) {
+        return Err(anyhow!(problem));
+    }
     VERBOSE.store(has_option(&setup.eal, &["--log-level"]), Relaxed);
     // The EAL may keep the strings, so they are never freed.
     let argv = arguments.into_iter().map(|argument| Ok(CString::new(argument)?.into_raw()));
@@ -47,7 +52,7 @@ pub fn init(setup: &Setup, megabytes: usize) -> Result<()> {
         sys::rte_eal_init(argv.len() as c_int, argv.as_mut_ptr())
     };
     check(if status < 0 { -errno() } else { 0 }, "start DPDK").map_err(|error| {
-        match pci::hugepage_problem(megabytes).filter(|_| uses_hugepages) {
+        match no_hugepages() {
             Some(problem) => anyhow!(problem),
             None if setup.eal.is_empty() => error,
             None => anyhow!("{error}; check --eal"),

@@ -11,7 +11,7 @@ use super::mbuf::MbufPool;
 use super::pools::{DESCRIPTORS, Pools};
 use super::queue::{Gate, Queue};
 use super::{dpdk_sys as sys, memif};
-use crate::io::{DpdkSpec, OpenPort, Role, Setup};
+use crate::io::{DpdkSpec, OpenPort, Role, Setup, pci};
 use crate::wire::{ETHERTYPE, ethernet, field};
 
 /// The Ethernet header and the FCS.
@@ -117,13 +117,20 @@ impl Plan<'_> {
         if single_pool {
             config.txmode.offloads = self.info.tx_offload_capa & sys::APLASIA_TX_FAST_FREE;
         }
-        // SAFETY: where the pointer is set, it is to the flags of a port that is open.
-        let flags = unsafe { self.info.dev_flags.as_ref() }.copied().unwrap_or(0);
-        config.intr_conf.set_lsc((flags & sys::APLASIA_DEV_LINK_INTERRUPT != 0).into());
+        config.intr_conf.set_lsc(self.has_link_interrupt().into());
         // SAFETY: the pointer is to a live structure, which DPDK copies.
         let status =
             unsafe { sys::rte_eth_dev_configure(self.id, self.rx_queues, self.tx_queues, &config) };
         check(status, "configure the port")
+    }
+
+    /// Once asked for the interrupt, DPDK no longer reads the link from the device. And drivers
+    /// offer it even where it cannot be armed, as without MSI-X, which leaves the link down.
+    fn has_link_interrupt(&self) -> bool {
+        // SAFETY: where the pointer is set, it is to the flags of a port that is open.
+        let flags = unsafe { self.info.dev_flags.as_ref() }.copied().unwrap_or(0);
+        flags & sys::APLASIA_DEV_LINK_INTERRUPT != 0
+            && (self.driver != Driver::Nic || pci::has_interrupts(&self.spec.device))
     }
 
     fn set_up_queues(&self, pools: &Pools) -> Result<()> {
