@@ -1,5 +1,6 @@
 //! Configuring a DPDK port: its MTU, its queues, and how frames are spread over them.
 
+use std::ffi::CStr;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
@@ -24,9 +25,7 @@ pub fn open(
     setup: &Setup,
     pools: &Pools,
 ) -> Result<OpenPort<MbufPool>> {
-    let mut info = sys::rte_eth_dev_info::default();
-    // SAFETY: the pointer is to a live structure.
-    check(unsafe { sys::rte_eth_dev_info_get(id, &mut info) }, "query the device")?;
+    let info = query(id)?;
     let driver = Driver::of(spec);
     let mut plan = Plan { id, spec, driver, role, info, rx_queues: 1, tx_queues: 1 };
     plan.count_queues(setup.workers)?;
@@ -58,6 +57,18 @@ pub fn open(
         tx: (0..setup.workers).map(|worker| queue(&tx_gates, worker) as _).collect(),
         device: Box::new(port.clone()),
     })
+}
+
+fn query(id: u16) -> Result<sys::rte_eth_dev_info> {
+    let mut info = sys::rte_eth_dev_info::default();
+    // SAFETY: the pointer is to a live structure.
+    check(unsafe { sys::rte_eth_dev_info_get(id, &mut info) }, "query the device")?;
+    // SAFETY: a port that answers has its driver's name, which is a static string.
+    if unsafe { CStr::from_ptr(info.driver_name) } == c"net_e1000_em" {
+        // It claims two queues on every model, though on an 82540 the second sends nothing.
+        (info.max_rx_queues, info.max_tx_queues) = (1, 1);
+    }
+    Ok(info)
 }
 
 struct Plan<'a> {
