@@ -64,12 +64,13 @@ impl<'a, P: Pool, F: Iterator<Item = (&'a [u8], usize)>> Sender<'a, P, F> {
             self.ended = Some(now);
             return Ok(());
         }
-        self.build(pool, now);
+        let due = self.due(now);
+        self.build(pool, due, ticks(now));
         let offered = self.batch.len();
         if offered > 0 {
             self.sent += self.queue.transmit(&mut self.batch, &self.drops).frames as u64;
         }
-        if offered == 0 || self.batch.len() < offered {
+        if offered + due == 0 || self.batch.len() < offered {
             self.last_progress = now;
         }
         if self.drops.get(DropReason::Oversize) > 0 {
@@ -78,15 +79,18 @@ impl<'a, P: Pool, F: Iterator<Item = (&'a [u8], usize)>> Sender<'a, P, F> {
         Ok(())
     }
 
-    /// Fills the batch with the frames that are due.
-    fn build(&mut self, pool: &P, now: Duration) {
+    /// How many frames it is time for, as far as the batch has room.
+    fn due(&self, now: Duration) -> usize {
         let Load { rate, count, .. } = self.load;
         let due = rate.map_or(u64::MAX, |rate| (now.as_secs_f64() * rate).ceil() as u64);
         let wanted = due.min(count.unwrap_or(u64::MAX)).saturating_sub(self.built);
-        let room = wanted.min((BURST - self.batch.len()) as u64) as usize;
-        let stride = if rate.is_some_and(|rate| rate <= TIME_ALL_RATE) { 1 } else { TIMING_STRIDE };
-        let now = ticks(now);
-        for (bytes, payload) in self.frames.by_ref().take(room) {
+        wanted.min((BURST - self.batch.len()) as u64) as usize
+    }
+
+    fn build(&mut self, pool: &P, count: usize, now: u32) {
+        let times_all = self.load.rate.is_some_and(|rate| rate <= TIME_ALL_RATE);
+        let stride = if times_all { 1 } else { TIMING_STRIDE };
+        for (bytes, payload) in self.frames.by_ref().take(count) {
             let Ok(mut frame) = pool.copy_of(bytes) else { return };
             let mut stamp = Stamp { sequence: self.built, ticks: 0 };
             if self.built == self.next_timed {
