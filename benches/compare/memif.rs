@@ -2,12 +2,13 @@
 
 use std::fs;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use aplasia::lab::check_interrupt;
 use serde_json::Value;
 
 use crate::contest::{Contest, Goal};
 use crate::machine::Machine;
-use crate::{peer, testpmd};
+use crate::testpmd;
 
 fn device(machine: &Machine, role: &str) -> String {
     let socket = machine.file("memif");
@@ -23,7 +24,11 @@ fn generate(machine: &Machine, size: &str, flags: &str) -> Result<Value> {
         .arg(format!("--core={}", machine.other_core))
         .arg(format!("--eal={}", machine.memory()))
         .args(flags.split(' '));
-    Ok(serde_json::from_str(&peer::output(&mut command)?)?)
+    // A search in which every trial lost frames fails, but is a result too.
+    let done = command.output()?;
+    check_interrupt()?;
+    serde_json::from_slice(&done.stdout)
+        .with_context(|| String::from_utf8_lossy(&done.stderr).trim().to_owned())
 }
 
 fn mpps(volume: &Value) -> f64 {
