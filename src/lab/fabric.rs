@@ -63,12 +63,12 @@ impl Lab {
     /// Starts the nodes that are not running, and waits until the lab has converged.
     pub fn start(&mut self, mut report: impl FnMut(Progress)) -> Result<()> {
         let total = self.nodes.len();
-        for (done, node) in
-            self.nodes.iter_mut().enumerate().filter(|(_, node)| node.pid().is_none())
-        {
+        for (done, node) in self.nodes.iter_mut().enumerate() {
             check_interrupt()?;
-            report(Progress { stage: "launching", done, total });
-            node.spawn()?;
+            if node.pid().is_none() && self.layout.has_ports(done) {
+                report(Progress { stage: "launching", done, total });
+                node.spawn()?;
+            }
         }
         convergence::wait(self, report)
     }

@@ -115,6 +115,11 @@ impl Layout {
         ports.iter().map(hop).collect()
     }
 
+    /// Whether a node has a link or a host. Real maps have lone nodes, which cannot run.
+    pub(super) fn has_ports(&self, node: usize) -> bool {
+        self.sites[node].host.is_some() || self.across(End { node, port: 0 }).is_some()
+    }
+
     /// The veth at `end`.
     pub fn device(&self, end: End) -> Result<Device> {
         Ok(Namespace::open(&self.sites[end.node].namespace)?.device(&end.device_name()))

@@ -175,6 +175,18 @@ fn names_from_a_map_stay_text() -> Result<()> {
 }
 
 #[test]
+fn a_map_may_come_in_pieces() -> Result<()> {
+    let user = User::new()?;
+    let nodes: String = (0..5).map(|id| format!("node [ id {id} label \"n{id}\" ] ")).collect();
+    let map = format!("graph [ {nodes} edge [ source 0 target 1 ] edge [ source 2 target 3 ] ]");
+    fs::write(user.home.path().join("map.gml"), map)?;
+    user.run("lab up map.gml --edges n0,n1,n2")?;
+    user.reach("default", "n0", "10.0.0.2")?;
+    assert!(user.run("lab status --logs")?.contains("stopped"));
+    Ok(())
+}
+
+#[test]
 fn down_removes_one_lab_alone_however_it_was_left() -> Result<()> {
     let user = User::new()?;
     for signal in [Signal::SIGINT, Signal::SIGKILL, Signal::SIGSTOP] {

@@ -173,7 +173,7 @@ impl Report<'_> {
 }
 
 fn print_logs(layout: &Layout, lines: usize) -> Result<()> {
-    for site in &layout.sites {
+    for site in layout.sites.iter().filter(|site| site.log.exists()) {
         let log =
             fs::read(&site.log).with_context(|| format!("cannot read {}", site.log.display()))?;
         let log = String::from_utf8_lossy(&log);
