@@ -15,7 +15,7 @@ use aplasia::lab::{Backend, Lab, LinkState, catch_interrupts, pause};
 use support::flood::{buffers_in_use, datagram, delivered, dropped, flood};
 use support::frames::Routed;
 use support::host::Host;
-use support::{RING, THREE_WAYS, eventually, failovers, plan, up};
+use support::{RING, THREE_WAYS, eventually, failovers, plan_with_hellos, up};
 
 /// Each link of the primary, from both of its ends.
 const LINKS: [(usize, usize); 6] = [(0, 1), (1, 0), (1, 2), (2, 1), (2, 3), (3, 2)];
@@ -106,8 +106,8 @@ fn main() -> Result<()> {
 
 impl Case {
     fn measure(&self, backend: Backend, round: usize) -> Result<StreamReport> {
-        let hello = format!("--hello-ms={}", self.hello_ms);
-        let mut lab = up(plan(self.topology)?.edges([0, 3]).backend(backend).flags(&[hello]))?;
+        let mut lab =
+            up(plan_with_hellos(self.topology, self.hello_ms)?.edges([0, 3]).backend(backend))?;
         eventually("a secondary", || Ok(lab.layout().paths(0, 3)?.secondary.is_some()))?;
         let [a, b] = Host::of(&lab, [0, 3]);
         let stream = a.stream(&b)?;
@@ -136,7 +136,7 @@ fn summary(reports: &[StreamReport]) -> String {
 
 /// Floods the first link of the primary, or on memif, which takes no stranger's frames, the edge.
 fn overload(backend: Backend) -> Result<()> {
-    let lab = up(plan(RING)?.edges([0, 3]).backend(backend))?;
+    let lab = up(plan_with_hellos(RING, 100)?.edges([0, 3]).backend(backend))?;
     let [a, b] = Host::of(&lab, [0, 3]);
     a.reach(&b)?;
     let inner = datagram(&a, &b)?;

@@ -140,7 +140,10 @@ fn paths_work(lab: &Lab, cabling: &Cabling, source: usize) -> bool {
             && all.all(|path| path.ports.iter().try_fold(source, step) == Some(target))
     };
     reachable(cabling, source).into_iter().all(|target| {
-        let id = lab.layout.sites[target].id;
-        known.iter().any(|paths| paths.id == id && leads_to(target, paths))
+        let site = &lab.layout.sites[target];
+        // A path can be overheard before its node is known to be an edge, which gets broadcasts.
+        let is_known =
+            |paths: &DestinationReport| paths.id == site.id && (paths.edge || site.host.is_none());
+        known.iter().any(|paths| is_known(paths) && leads_to(target, paths))
     })
 }

@@ -6,12 +6,12 @@ use anyhow::Result;
 use aplasia::lab::{Backend, Rig, pause, replay};
 use nix::sys::signal::Signal;
 
-use crate::hosts::works_in_each_order;
+use crate::hosts::{keeps_flows_in_order_with_two_workers, works_in_each_order};
 use crate::support::chain::{Cable, Chain, HostPort};
 use crate::support::flood::{buffers_in_use, datagram, flood};
 use crate::support::frames::{Routed, padded};
 use crate::support::host::Host;
-use crate::support::{BINARY, drops, eventually, plan, up};
+use crate::support::{BINARY, drops, eventually, plan_with_hellos, up};
 
 #[test]
 fn tap_hosts_talk_across_memif_in_either_start_order() -> Result<()> {
@@ -26,6 +26,11 @@ fn tap_hosts_talk_through_a_transit_node() -> Result<()> {
 #[test]
 fn a_node_joins_memif_to_a_kernel_interface() -> Result<()> {
     works_in_each_order(&[Cable::Memif, Cable::Veth], HostPort::Veth, &[&[0, 1, 2]])
+}
+
+#[test]
+fn several_workers_keep_each_flow_in_order() -> Result<()> {
+    keeps_flows_in_order_with_two_workers(Cable::TwoQueueMemif)
 }
 
 #[test]
@@ -54,7 +59,7 @@ fn a_replayed_file_is_forwarded_out_of_port_1() -> Result<()> {
 #[test]
 fn buffers_that_a_full_ring_refused_return_to_the_pool() -> Result<()> {
     // Slow hellos keep the link alive while its far end is frozen.
-    let lab = up(plan("bus:2")?.edges([0, 1]).backend(Backend::Dpdk).flags(&["--hello-ms=5000"]))?;
+    let lab = up(plan_with_hellos("bus:2", 5000)?.edges([0, 1]).backend(Backend::Dpdk))?;
     let [a, b] = Host::of(&lab, [0, 1]);
     a.reach(&b)?;
     let (idle, pool) = (buffers_in_use(&lab)?, lab.node(0).status()?.node.pool.size as u64);

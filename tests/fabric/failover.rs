@@ -6,7 +6,9 @@ use aplasia::lab::{Backend, Lab, LinkState, Plan};
 
 use crate::support::frames::{Routed, is_plain, mac, next, plain};
 use crate::support::host::Host;
-use crate::support::{RING, THREE_WAYS, at_best, eventually, expect_paths, plan, up};
+use crate::support::{
+    RING, THREE_WAYS, at_best, eventually, expect_paths, plan, plan_with_hellos, up,
+};
 
 on_both_backends!(
     a_stream_survives_lost_carrier_on_any_link_of_its_primary,
@@ -19,7 +21,7 @@ const BOTH_WAYS: [&str; 2] = ["n0 n1 n2 n3", "n0 n6 n5 n4 n3"];
 const THE_LONG_WAY: [&str; 2] = ["n0 n6 n5 n4 n3", ""];
 
 fn ring(backend: Backend) -> Result<Plan> {
-    Ok(plan(RING)?.edges([0, 3]).backend(backend))
+    Ok(plan_with_hellos(RING, 100)?.edges([0, 3]).backend(backend))
 }
 
 /// Streams from node 0 to node 3 across `fault`, which must move the paths from one pair to another.
@@ -80,7 +82,7 @@ fn a_stream_survives_the_death_of_a_core_node(backend: Backend) -> Result<()> {
 }
 
 fn a_third_path_takes_over_when_both_fail(backend: Backend) -> Result<()> {
-    let mesh = plan(THREE_WAYS)?.edges([0, 3]).backend(backend);
+    let mesh = plan_with_hellos(THREE_WAYS, 100)?.edges([0, 3]).backend(backend);
     let paths = [["a b z", "a c d z"], ["a e f g z", ""]];
     stream_across(mesh, paths, |lab| {
         lab.set_link(1, 3, LinkState::Down)?;

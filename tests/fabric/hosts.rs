@@ -10,11 +10,7 @@ use crate::support::chain::{Cable, Chain, HostPort};
 use crate::support::host::Host;
 use crate::support::{BINARY, at_best, drops, eventually, plan, up};
 
-on_both_backends!(
-    tcp_and_udp_cross_in_both_ip_versions,
-    jumbo_frames_arrive_whole,
-    several_workers_keep_each_flow_in_order,
-);
+on_both_backends!(tcp_and_udp_cross_in_both_ip_versions, jumbo_frames_arrive_whole,);
 
 /// Starts a chain in each order. Its hosts must meet within 2 s, and move 100 MB.
 pub fn works_in_each_order(
@@ -109,10 +105,16 @@ fn a_lone_frame_is_forwarded_at_once() -> Result<()> {
     })
 }
 
-fn several_workers_keep_each_flow_in_order(backend: Backend) -> Result<()> {
+#[test]
+fn several_workers_keep_each_flow_in_order() -> Result<()> {
+    keeps_flows_in_order_with_two_workers(Cable::Veth)
+}
+
+pub fn keeps_flows_in_order_with_two_workers(cable: Cable) -> Result<()> {
     const BURST: u16 = 4;
-    let lab = up(plan("bus:3")?.edges([0, 2]).backend(backend).flags(&["--workers=2"]))?;
-    let [a, b] = Host::of(&lab, [0, 2]);
+    let flags: &[&str] = &["--workers=2", "--hello-ms=1000"];
+    let mut chain = Chain::new(&[cable; 2], HostPort::Veth, &[flags; 3])?;
+    let [a, b] = chain.start()?;
     a.reach(&b)?;
     let flows = (0..32).map(|_| a.flow(&b)).collect::<Result<Vec<_>>>()?;
     for first in (0..50 * BURST).step_by(BURST.into()) {
@@ -129,11 +131,10 @@ fn several_workers_keep_each_flow_in_order(backend: Backend) -> Result<()> {
         }
     }
     a.transfer(&b, 20)?;
-    eventually("both workers of the transit node to have had work", || {
-        let ports = lab.node(1).status()?.ports;
-        let queues = || ports.iter().flat_map(|port| &port.queues);
-        Ok([0, 1]
-            .iter()
-            .all(|&worker| queues().any(|queue| queue.worker == worker && queue.rx_frames > 200)))
-    })
+    let ports = chain.nodes[1].status()?.ports;
+    let had_work = |worker| {
+        ports[0].queues.iter().any(|queue| queue.worker == worker && queue.rx_frames > 200)
+    };
+    assert!(had_work(0) && had_work(1), "{ports:?}");
+    Ok(())
 }

@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::support::chain::{Cable, Chain, HostPort};
 use crate::support::host::Host;
-use crate::support::{SILENCE, at_best, drops, eventually, plan, show, up};
+use crate::support::{SILENCE, at_best, drops, eventually, plan_with_hellos, show, up};
 
 on_both_backends!(a_restarted_node_rejoins_at_once_and_raises_no_alarm);
 
@@ -21,7 +21,7 @@ fn logs_a_duplicate(node: &Node) -> bool {
 fn a_restarted_node_rejoins_at_once_and_raises_no_alarm(backend: Backend) -> Result<()> {
     for victim in [0, 1, 2] {
         at_best(Duration::from_secs(2), || {
-            let mut lab = up(plan("bus:3")?.edges([0, 2]).backend(backend))?;
+            let mut lab = up(plan_with_hellos("bus:3", 100)?.edges([0, 2]).backend(backend))?;
             let [a, b] = Host::of(&lab, [0, 2]);
             a.reach(&b)?;
             lab.node_mut(victim).kill()?;

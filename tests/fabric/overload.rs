@@ -1,5 +1,6 @@
 //! Load is not failure.
 
+use std::sync::Mutex;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
@@ -8,7 +9,7 @@ use aplasia::lab::{Backend, Device, Lab};
 use crate::support::flood::{buffers_in_use, datagram, delivered, dropped, flood};
 use crate::support::frames::Routed;
 use crate::support::host::Host;
-use crate::support::{at_best, eventually, failovers, plan, up};
+use crate::support::{at_best, eventually, failovers, plan_with_hellos, up};
 
 on_both_backends!(a_flood_from_a_host_causes_no_failover_and_no_leak);
 
@@ -32,7 +33,10 @@ fn failovers_under_flood(
     backend: Backend,
     aim: impl Fn(&Lab, &Host, Vec<u8>) -> (Device, Vec<u8>),
 ) -> Result<u64> {
-    let lab = up(plan("ring:5")?.edges([0, 2]).backend(backend))?;
+    static ONE_FLOOD_AT_A_TIME: Mutex<()> = Mutex::new(());
+    let _turn = ONE_FLOOD_AT_A_TIME.lock();
+    // A link dies in a third of the flood's time: longer than a busy machine stalls a node.
+    let lab = up(plan_with_hellos("ring:5", 300)?.edges([0, 2]).backend(backend))?;
     let [a, b] = Host::of(&lab, [0, 2]);
     a.reach(&b)?;
     let (idle_buffers, old_drops, old_failovers) =

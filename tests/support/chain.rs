@@ -11,6 +11,8 @@ pub enum Cable {
     Veth,
     #[cfg(feature = "dpdk")]
     Memif,
+    #[cfg(feature = "dpdk")]
+    TwoQueueMemif,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -40,6 +42,9 @@ impl Chain {
                 }
                 #[cfg(feature = "dpdk")]
                 Cable::Memif => [rig.memif(1, left, true), rig.memif(0, left, false)],
+                #[cfg(feature = "dpdk")]
+                Cable::TwoQueueMemif => [rig.memif(1, left, true), rig.memif(0, left, false)]
+                    .map(|spec| spec + ",queues=2"),
             };
             for (node, spec) in (left..).zip(specs) {
                 arguments[node].push(format!("--port={spec}"));

@@ -29,11 +29,18 @@ pub const THREE_WAYS: &str = "a b; a c; b z; c d; d z; a e; e f; f g; g z";
 pub const SILENCE: Duration = Duration::from_millis(300);
 
 /// The plan for a generator such as `ring:6`, or for an edge list with `;` between its lines.
+///
+/// Its hellos are slow, so that a node which a busy machine stalls is not taken for dead.
 pub fn plan(topology: &str) -> Result<Plan> {
-    Ok(Plan::new(match topology.contains(' ') {
+    plan_with_hellos(topology, 1000)
+}
+
+pub fn plan_with_hellos(topology: &str, milliseconds: u32) -> Result<Plan> {
+    let topology = match topology.contains(' ') {
         true => Topology::parse(&topology.replace(';', "\n"), Format::EdgeList)?,
         false => Topology::load(topology)?,
-    }))
+    };
+    Ok(Plan::new(topology).flags(&[format!("--hello-ms={milliseconds}")]))
 }
 
 pub fn up(plan: Plan) -> Result<Lab> {
