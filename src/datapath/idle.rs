@@ -2,8 +2,6 @@
 
 use std::time::Duration;
 
-use serde::Deserialize;
-
 /// After a host's or a routed frame, more are likely to follow at once.
 const SPIN: Duration = Duration::from_micros(200);
 const SHORTEST_NAP: Duration = Duration::from_micros(20);
@@ -11,14 +9,27 @@ const SHORTEST_NAP: Duration = Duration::from_micros(20);
 const LONGEST_NAP: Duration = Duration::from_millis(1);
 const UNTIL_WOKEN: Duration = Duration::from_secs(1);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
+/// This many frames without a break are bulk traffic. Waking us for each of the next would cost
+/// their sender more than sending does, so they gather for a moment, as behind a NIC's interrupt.
+const BULK: usize = 16;
+const GATHERING: Duration = Duration::from_micros(100);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Idle {
     /// Sleep while there is no traffic
     #[default]
     Adaptive,
     /// Poll all the time, for the lowest latency
     Busy,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Rest {
+    None,
+    /// Sleep for this long, even if frames arrive.
+    Pause(Duration),
+    /// Sleep until there is work, but no longer than this.
+    Sleep(Duration),
 }
 
 impl Idle {
@@ -29,13 +40,34 @@ impl Idle {
         }
     }
 
-    /// How long to sleep, after `quiet` without traffic. With `must_poll`, nothing will
-    /// wake the worker when there is work, so it sleeps more the longer it is idle.
-    pub(super) fn nap(self, quiet: Duration, must_poll: bool) -> Option<Duration> {
+    /// What to do after `streak` frames and then `quiet` without traffic. With `must_poll`,
+    /// nothing will wake the worker when there is work, so it sleeps more the longer it is idle.
+    pub(super) fn rest(self, streak: usize, quiet: Duration, must_poll: bool) -> Rest {
         match self {
-            Self::Busy => None,
-            Self::Adaptive if !must_poll => Some(UNTIL_WOKEN),
-            Self::Adaptive => (quiet > SPIN).then(|| (quiet / 8).clamp(SHORTEST_NAP, LONGEST_NAP)),
+            Self::Busy => Rest::None,
+            Self::Adaptive if must_poll && quiet <= SPIN => Rest::None,
+            Self::Adaptive if must_poll => {
+                Rest::Sleep((quiet / 8).clamp(SHORTEST_NAP, LONGEST_NAP))
+            }
+            Self::Adaptive if streak >= BULK => Rest::Pause(GATHERING),
+            Self::Adaptive => Rest::Sleep(UNTIL_WOKEN),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lone_frame_never_waits_for_a_pause_to_end() {
+        assert_eq!(Idle::Adaptive.rest(1, Duration::ZERO, false), Rest::Sleep(UNTIL_WOKEN));
+        assert_eq!(Idle::Adaptive.rest(45, Duration::ZERO, false), Rest::Pause(GATHERING));
+    }
+
+    #[test]
+    fn polled_queues_are_never_left_for_long() {
+        assert_eq!(Idle::Adaptive.rest(45, Duration::ZERO, true), Rest::None);
+        assert_eq!(Idle::Adaptive.rest(0, Duration::MAX, true), Rest::Sleep(LONGEST_NAP));
     }
 }

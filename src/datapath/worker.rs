@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::forwarder::Forwarder;
+use super::idle::Rest;
 use super::lane::Lane;
 use super::{Shared, Snapshot, Tap};
 use crate::counters::DropReason;
@@ -84,21 +85,26 @@ impl<P: Pool> Worker<P> {
             self.inputs.iter().map(|input| input.queue.descriptors()).collect();
         let must_poll = descriptors.iter().any(Vec::is_empty);
         let mut sleeper = Sleeper::new(inbox.doorbell.clone(), &descriptors.concat());
-        let mut last_traffic = self.now;
+        let has_work = || !inbox.outgoing.is_empty() || shared.is_stopping();
+        let (mut last_traffic, mut streak) = (self.now, 0);
         while !shared.is_stopping() {
             let round = self.poll();
             let began = std::mem::replace(&mut self.now, Instant::now());
             if round.frames > 0 {
+                streak += round.frames;
                 shared.counters[self.index].busy_ns.add((self.now - began).as_nanos() as usize);
                 if self.note_traffic() {
                     last_traffic = self.now;
                 }
-            } else if let Some(nap) =
-                shared.settings.idle.nap(self.now - last_traffic, must_poll || round.backlog)
-            {
-                sleeper.sleep(nap, || !inbox.outgoing.is_empty() || shared.is_stopping());
-                self.now = Instant::now();
+                continue;
             }
+            let (streak, quiet) = (std::mem::take(&mut streak), self.now - last_traffic);
+            match shared.settings.idle.rest(streak, quiet, must_poll || round.backlog) {
+                Rest::None => continue,
+                Rest::Pause(time) => std::thread::sleep(time),
+                Rest::Sleep(limit) => sleeper.sleep(limit, has_work),
+            }
+            self.now = Instant::now();
         }
     }
 

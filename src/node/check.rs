@@ -135,7 +135,10 @@ fn dpdk() -> Result<String> {
 }
 
 fn hugepages(megabytes: usize) -> Result<String> {
-    no_problem(pci::hugepage_problem(megabytes), &format!("{megabytes} MB of hugepages are free"))
+    no_problem(
+        pci::hugepage_problem(megabytes),
+        &format!("the {megabytes} MB of hugepages that it takes are free"),
+    )
 }
 
 fn cores(cores: &[usize]) -> Result<&'static str> {
