@@ -229,19 +229,6 @@ impl Series {
         Self { look: Look::Area, ..Self::line(label, corners) }
     }
 
-    /// The share of `values` at or below each value, as steps.
-    pub fn cdf(label: impl Into<String>, values: impl IntoIterator<Item = f64>) -> Self {
-        let mut values: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
-        values.sort_by(f64::total_cmp);
-        let mut share = 0.0;
-        let steps = values.chunk_by(|a, b| a == b).flat_map(|equal| {
-            let before = share;
-            share += equal.len() as f64 / values.len() as f64;
-            [(equal[0], before), (equal[0], share)]
-        });
-        Self::line(label, steps)
-    }
-
     /// Gives it the colour of a chart's series number `index`, to pair it with that one.
     pub fn color(self, index: usize) -> Self {
         Self { color: Some(index), ..self }
@@ -333,11 +320,5 @@ mod tests {
             Chart::new("", Axis::linear(""), Axis::log("")).with(Series::points("", points));
         let texts = texts(chart);
         assert!(["10", "1000", "10000"].iter().all(|tick| texts.contains(&tick.to_string())));
-    }
-
-    #[test]
-    fn a_cdf_steps_up_by_each_value_s_share() {
-        let steps = Series::cdf("", [2.0, 1.0, 2.0, 2.0]).points;
-        assert_eq!(steps, [(1.0, 0.0), (1.0, 0.25), (2.0, 0.25), (2.0, 1.0)]);
     }
 }

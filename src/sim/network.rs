@@ -16,7 +16,7 @@ use crate::wire::NodeId;
 use crate::wire::control::HELLO;
 
 /// The delay of every link, unless the topology's own are used.
-pub const EQUAL_DELAY: Duration = Duration::from_millis(1);
+const EQUAL_DELAY: Duration = Duration::from_millis(1);
 
 /// How many frames have their memory fetched together.
 const FETCH_AHEAD: usize = 32;

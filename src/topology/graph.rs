@@ -163,22 +163,4 @@ impl Topology {
     pub fn defaults(&self) -> &[String] {
         &self.defaults
     }
-
-    /// The given nodes and the links among them, numbered afresh in the same order.
-    pub fn subgraph(&self, nodes: &[usize]) -> Self {
-        let mut renumbered = vec![None; self.node_count()];
-        let mut names = Vec::new();
-        for &node in nodes {
-            renumbered[node].get_or_insert_with(|| {
-                names.push(self.names[node].clone());
-                names.len() - 1
-            });
-        }
-        let links = self.links.iter().filter_map(|link| {
-            let [a, b] = link.ends.map(|end| renumbered[end.node()]);
-            Some(Link::between([a?, b?], link.delay, link.cost))
-        });
-        let part = Self::assemble(names, links.collect()).expect("no node has gained a link");
-        Self { defaults: self.defaults.clone(), ..part }
-    }
 }

@@ -122,7 +122,6 @@ fn parallel_links_get_their_own_ports_and_loops_none() {
     assert_eq!(far, [(1, 0), (1, 1)]);
     assert_eq!(topology.components(), [[0, 1], [2, 3]]);
     assert_eq!(topology.defaults()[0], "links from a node to itself, left out: 1");
-    assert_eq!(topology.subgraph(&[3, 2]).ports(0)[0].node(), 1);
 }
 
 #[test]
