@@ -1,10 +1,7 @@
 //! Paths, and the destinations that they lead to.
 
 use super::graph::Slot;
-use crate::wire::{NodeId, Port};
-
-/// The longest route that a data frame holds, in bytes.
-const MAX_ROUTE_LEN: usize = 255;
+use crate::wire::{NodeId, Port, Route};
 
 /// One link of a path, seen from the node that sends on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,7 +52,7 @@ impl Path {
 
 /// Whether a data frame can carry the route of `hops`.
 pub(super) fn fits_in_frame(hops: &[Hop]) -> bool {
-    if hops.len() <= MAX_ROUTE_LEN / 2 {
+    if hops.len() <= Route::MAX_BYTES / 2 {
         return true;
     }
     // A slot holds a node's output port, and later the port on which the frame came in.
@@ -63,7 +60,7 @@ pub(super) fn fits_in_frame(hops: &[Hop]) -> bool {
     let slots = hops.iter().zip(inputs).map(|(hop, input)| hop.output.max(input));
     let variable_size = slots.clone().any(|port| port > 255);
     let two_byte_slots = slots.filter(|&port| variable_size && port > 127).count();
-    hops.len() + two_byte_slots <= MAX_ROUTE_LEN
+    hops.len() + two_byte_slots <= Route::MAX_BYTES
 }
 
 /// A node that has advertised, and to which there is a path.

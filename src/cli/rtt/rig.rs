@@ -4,8 +4,9 @@ use std::env;
 
 use anyhow::{Result, bail};
 use aplasia::lab::{Backend, Lab, Plan, Rig, gain_privileges};
+use aplasia::node::pin_to;
 use aplasia::topology::Topology;
-use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
+use nix::sched::{CpuSet, sched_getaffinity};
 use nix::unistd::Pid;
 
 use crate::cli::UsageError;
@@ -75,9 +76,7 @@ impl RigOptions {
 /// reaches it, which adds microseconds to t_g and t_cp.
 fn start_confined(lab: &mut Lab, cores: &[usize]) -> Result<()> {
     for (node, &core) in cores.iter().enumerate().rev() {
-        let mut only = CpuSet::new();
-        only.set(core)?;
-        sched_setaffinity(Pid::from_raw(0), &only)?;
+        pin_to(core)?;
         lab.node_mut(node).spawn()?;
     }
     Ok(())
