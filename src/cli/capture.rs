@@ -15,10 +15,10 @@ use aplasia::control::{CaptureStream, PortReport, Status};
 use aplasia::lab::{catch_interrupts, pause};
 use aplasia::text::decode::quote;
 use aplasia::text::printable;
+use aplasia::text::quantity::seconds;
 use pcap_file::pcap::{PcapReader, PcapWriter};
 
 use super::UsageError;
-use super::ping::probe::seconds;
 use super::target::Target;
 
 const FOREVER: Duration = Duration::from_secs(u32::MAX as u64);

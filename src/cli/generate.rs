@@ -11,8 +11,8 @@ use aplasia::generator::{self, Frames, Job, Load, Outcome, Pattern, Report, Sear
 use aplasia::generator::{RouteChoice, Sizes};
 use aplasia::io::PortSpec;
 use aplasia::lab::{catch_interrupts, check_interrupt};
+use aplasia::text::quantity::{self, seconds};
 
-use super::ping::probe::seconds;
 use super::{UsageError, output};
 
 const SEND_TIME: Duration = Duration::from_secs(5);
@@ -198,11 +198,8 @@ fn scaled(number: f64) -> String {
 }
 
 fn frame_rate(text: &str) -> Result<f64, &'static str> {
-    let text = text.strip_suffix("pps").unwrap_or(text);
-    let prefixes = [(['k', 'K'], 1e3), (['m', 'M'], 1e6)];
-    let scaled = prefixes.iter().find_map(|&(prefix, by)| Some((text.strip_suffix(prefix)?, by)));
-    let (digits, factor) = scaled.unwrap_or((text, 1.0));
-    let rate = digits.trim().parse::<f64>().ok().map(|number| number * factor);
-    rate.filter(|rate| (1.0..=1e10).contains(rate))
+    // Whoever writes 10G means bits, so there is no G.
+    quantity::rate(text, "km", &["pps"])
+        .filter(|rate| (1.0..=1e10).contains(rate))
         .ok_or("write frames a second, from 1 up: 1000, 500k, 14.88M")
 }

@@ -12,6 +12,7 @@ use std::time::Duration;
 use anyhow::Result;
 use aplasia::apl::{Config, CounterStore, Disjoint, Refine};
 use aplasia::sim::{Live, Scenario};
+use aplasia::text::quantity;
 use aplasia::topology::Topology;
 use clap::ValueEnum;
 use clap::builder::RangedU64ValueParser;
@@ -114,9 +115,8 @@ fn count() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=1_000_000)
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok().filter(|seconds| (0.0..=86_400.0).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or("give a number of seconds from 0 to 86400")
+fn seconds(text: &str) -> Result<Duration, String> {
+    quantity::seconds_up_to(text, 86_400.0)
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {

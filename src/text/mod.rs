@@ -1,6 +1,7 @@
-//! Text that comes from outside: decoding files, and showing names safely.
+//! Text that users give and get: their files, their numbers, and names shown safely.
 
 pub mod decode;
 mod printable;
+pub mod quantity;
 
 pub use printable::printable;

@@ -10,10 +10,11 @@ use anyhow::Result;
 use aplasia::control::{Client, EchoOutcome, Plane};
 use aplasia::lab::{catch_interrupts, pause};
 use aplasia::rtt::Atlas;
+use aplasia::text::quantity::seconds;
 
 use super::output;
 use super::target::Target;
-use probe::{Probe, describe, plane_parser, seconds};
+use probe::{Probe, describe, plane_parser};
 use tally::Tally;
 
 /// How long a path that answers is used before the node is asked for it again.

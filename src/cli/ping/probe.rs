@@ -5,10 +5,9 @@ use std::time::Duration;
 use anyhow::Result;
 use aplasia::control::{Echo, Plane};
 use aplasia::rtt::{Atlas, Course};
+use aplasia::text::quantity::seconds;
 use aplasia::wire::{MAX_PORT, NodeId, Port};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-
-const MAX_SECONDS: f64 = 1e6;
 
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]
@@ -73,9 +72,4 @@ pub fn describe(course: &Course, atlas: &Atlas) -> String {
 pub fn plane_parser() -> impl TypedValueParser<Value = Plane> {
     PossibleValuesParser::new(["data", "control"])
         .map(|name| if name == "data" { Plane::Data } else { Plane::Control })
-}
-
-pub fn seconds(text: &str) -> Result<Duration, String> {
-    let seconds = text.parse().ok().filter(|seconds| (0.0..=MAX_SECONDS).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or(format!("write seconds, from 0 to {MAX_SECONDS}"))
 }

@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 use aplasia::control::Plane;
 use aplasia::plot;
 use aplasia::rtt::{Estimate, Fit, Parameters, Samples, charts};
+use aplasia::text::quantity;
 use serde_json::{Value, json};
 
 use crate::cli::output;
@@ -124,13 +125,8 @@ fn parameters_json(Parameters { t_g, t_fw, t_cp }: Parameters) -> Value {
 }
 
 fn parse_rate(text: &str) -> Result<f64, &'static str> {
-    let units = ["bit/s", "bps", "b/s", "bit", "b"];
-    let text = units.iter().find_map(|unit| text.strip_suffix(unit)).unwrap_or(text).to_lowercase();
-    let prefixes = [('k', 1e3), ('m', 1e6), ('g', 1e9), ('t', 1e12)];
-    let scaled = prefixes.iter().find_map(|&(prefix, by)| Some((text.strip_suffix(prefix)?, by)));
-    let (digits, factor) = scaled.unwrap_or((&text, 1.0));
-    let rate = digits.trim().parse::<f64>().ok().map(|number| number * factor);
-    rate.filter(|rate| (1e3..=1e15).contains(rate))
+    quantity::rate(text, "kmgt", &["bit/s", "bps", "b/s", "bit", "b"])
+        .filter(|rate| (1e3..=1e15).contains(rate))
         .ok_or("write bits a second, from 1k up: 100M, 2.5G, 10Gbit/s")
 }
 
