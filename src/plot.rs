@@ -1,16 +1,17 @@
 //! Charts as SVG files, for `sim` and `rtt`.
 
+use std::io::Write;
 use std::ops::Range;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, ValueFormatter};
 use plotters::coord::types::RangedCoordf64;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 
-use crate::text::printable;
+use crate::text::{self, printable};
 
 const PANEL: (u32, u32) = (560, 420);
 const PANELS_PER_ROW: usize = 3;
@@ -73,8 +74,8 @@ struct Scale {
 
 /// Writes the charts side by side, in rows of up to three.
 pub fn save(path: &Path, charts: &[Chart]) -> Result<()> {
-    std::fs::write(path, render(charts)?)
-        .with_context(|| format!("cannot write {}", path.display()))
+    let svg = render(charts)?;
+    text::save::write(path, |file| Ok(file.write_all(svg.as_bytes())?))
 }
 
 fn render(charts: &[Chart]) -> Result<String> {

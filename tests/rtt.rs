@@ -120,6 +120,7 @@ fn a_mistake_is_named_before_anything_is_measured() -> Result<()> {
         ("fit one.csv", 1, "one.csv: every data-plane sample has the hop count 3"),
         ("fit one.csv --link-rate fast", 2, "100M"),
         ("measure --out missing/rtt.csv", 1, "cannot write missing/rtt.csv"),
+        ("measure --name absent --plot missing/rtt.svg", 1, "cannot write missing/rtt.svg"),
         ("measure --hops 0-3", 2, "from 1 to 255"),
         ("measure --bounce --idle busy --cores 0", 2, "CPU"),
         ("measure n2 --backend dpdk", 2, "cannot be used with"),

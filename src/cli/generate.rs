@@ -1,7 +1,5 @@
 //! `aplasia gen`.
 
-use std::fs::File;
-use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
@@ -12,6 +10,7 @@ use aplasia::generator::{RouteChoice, Sizes};
 use aplasia::io::PortSpec;
 use aplasia::lab::{catch_interrupts, check_interrupt};
 use aplasia::text::quantity::{self, seconds};
+use aplasia::text::save;
 
 use super::{UsageError, output};
 
@@ -141,9 +140,7 @@ impl Args {
 }
 
 fn write(path: &Path, frames: &Frames, args: &Args) -> Result<()> {
-    let written =
-        || generator::write_pcap(BufWriter::new(File::create(path)?), frames.first(args.count));
-    let count = written().with_context(|| format!("cannot write {}", path.display()))?;
+    let count = save::write(path, |file| generator::write_pcap(file, frames.first(args.count)))?;
     if args.json {
         return output::json(&serde_json::json!({ "frames": count }));
     }

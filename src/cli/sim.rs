@@ -12,7 +12,7 @@ use std::time::Duration;
 use anyhow::Result;
 use aplasia::apl::{Config, CounterStore, Disjoint, Refine};
 use aplasia::sim::{Live, Scenario};
-use aplasia::text::quantity;
+use aplasia::text::{quantity, save};
 use aplasia::topology::Topology;
 use clap::ValueEnum;
 use clap::builder::RangedU64ValueParser;
@@ -135,7 +135,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
     [&args.dump_paths, &args.csv, &args.plot]
         .into_iter()
         .flatten()
-        .try_for_each(|path| report::check_writable(path))?;
+        .try_for_each(|path| save::check(path))?;
 
     sweep::run(&mut cases, args.runs, args.dump_paths.as_deref())?;
     if let Some(path) = &args.csv {

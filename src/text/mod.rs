@@ -3,5 +3,6 @@
 pub mod decode;
 mod printable;
 pub mod quantity;
+pub mod save;
 
 pub use printable::printable;

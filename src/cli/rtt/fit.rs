@@ -31,7 +31,7 @@ pub struct Options {
     link_rate: Option<f64>,
     /// Draw the distributions and the fitted line
     #[arg(long, value_name = "FILE.svg")]
-    plot: Option<PathBuf>,
+    pub plot: Option<PathBuf>,
     /// Print JSON
     #[arg(long)]
     json: bool,

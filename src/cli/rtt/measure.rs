@@ -1,13 +1,13 @@
 //! `aplasia rtt measure`.
 
-use std::fs::File;
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use aplasia::control::{Client, Echo, Plane};
 use aplasia::lab::{catch_interrupts, check_interrupt};
 use aplasia::rtt::{Atlas, Course, Samples, Schedule};
+use aplasia::text::save;
 use indicatif::ProgressBar;
 
 use super::fit::Options;
@@ -63,14 +63,13 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<()> {
-    args.out.as_deref().map(check_writable).transpose()?;
+    [&args.out, &args.fit.plot].into_iter().flatten().try_for_each(|path| save::check(path))?;
     catch_interrupts()?;
     let mut samples = Samples::default();
     let outcome = args.measure(&mut samples);
     // What was measured before a failure or Ctrl-C is kept too.
     if let Some(path) = args.out.as_ref().filter(|_| !samples.rows.is_empty()) {
-        let file = File::create(path).map_err(anyhow::Error::from);
-        file.and_then(|file| samples.write(file)).with_context(|| cannot_write(path))?;
+        save::write(path, |file| samples.write(file))?;
         log::info!("wrote {} samples to {}", samples.rows.len(), path.display());
     }
     outcome?;
@@ -151,19 +150,6 @@ impl Args {
         }
         Ok(())
     }
-}
-
-/// Fails before the measurement and not after it, and leaves an earlier file as it is.
-fn check_writable(path: &Path) -> Result<()> {
-    let opened = match path.exists() {
-        true => File::options().append(true).open(path),
-        false => tempfile::tempfile_in(Path::new(".").join(path).with_file_name("")),
-    };
-    opened.map(drop).with_context(|| cannot_write(path))
-}
-
-fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", path.display())
 }
 
 fn hop_range(text: &str) -> Result<RangeInclusive<u8>, &'static str> {

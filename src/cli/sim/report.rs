@@ -1,13 +1,12 @@
 //! Results as text, JSON and CSV.
 
-use std::fs::{File, OpenOptions};
-use std::io::{BufWriter, Write};
+use std::io::Write;
 use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use aplasia::sim::{Run, model};
-use aplasia::text::printable;
+use aplasia::text::{printable, save};
 use aplasia::topology::Topology;
 use serde::Serialize;
 
@@ -208,22 +207,8 @@ pub fn print(cases: &[Case<'_>], json: bool) -> Result<()> {
     }
 }
 
-/// Fails if `path` cannot be written. What it holds is left alone.
-pub fn check_writable(path: &Path) -> Result<()> {
-    // To open a pipe and close it again would send its reader away.
-    if path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()) {
-        return Ok(());
-    }
-    OpenOptions::new()
-        .append(true)
-        .create(true)
-        .open(path)
-        .map(drop)
-        .with_context(|| cannot_write(path))
-}
-
 pub fn write_csv(path: &Path, cases: &[Case<'_>]) -> Result<()> {
-    write_file(path, |file| {
+    save::write(path, |file| {
         let mut writer = csv::Writer::from_writer(file);
         for mut row in cases.iter().map(Row::of) {
             row.topology = printable(&row.topology).into_owned();
@@ -238,7 +223,7 @@ pub fn write_csv(path: &Path, cases: &[Case<'_>]) -> Result<()> {
 }
 
 pub fn dump_paths(path: &Path, topology: &Topology, run: &Run<'_>) -> Result<()> {
-    write_file(path, |file| {
+    save::write(path, |file| {
         for (source, destination) in run.pairs() {
             let names =
                 |nodes: Vec<usize>| nodes.into_iter().map(|node| topology.name(node)).collect();
@@ -254,17 +239,4 @@ pub fn dump_paths(path: &Path, topology: &Topology, run: &Run<'_>) -> Result<()>
         }
         Ok(())
     })
-}
-
-fn write_file(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> Result<()>) -> Result<()> {
-    let write = || {
-        let mut file = BufWriter::new(File::create(path)?);
-        fill(&mut file)?;
-        anyhow::Ok(file.flush()?)
-    };
-    write().with_context(|| cannot_write(path))
-}
-
-fn cannot_write(path: &Path) -> String {
-    format!("cannot write {}", path.display())
 }

@@ -1,0 +1,56 @@
+//! Writing a file that the user has named. Every error names it.
+
+use std::fs::{self, File};
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+/// Fails if `path` cannot be written, so that a long run need not find out at its end.
+///
+/// It leaves an earlier file as it is, and no new one behind.
+pub fn check(path: &Path) -> Result<()> {
+    // To open a pipe and close it again would send its reader away.
+    if path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir()) {
+        return Ok(());
+    }
+    let checked = match File::create_new(path) {
+        Ok(_) => fs::remove_file(path),
+        Err(_) => File::options().append(true).create(true).open(path).map(drop),
+    };
+    checked.with_context(|| cannot_write(path))
+}
+
+/// Replaces what `path` holds with what `fill` writes.
+pub fn write<T>(path: &Path, fill: impl FnOnce(&mut BufWriter<File>) -> Result<T>) -> Result<T> {
+    let write = || {
+        let mut file = BufWriter::new(File::create(path)?);
+        let result = fill(&mut file)?;
+        file.flush()?;
+        anyhow::Ok(result)
+    };
+    write().with_context(|| cannot_write(path))
+}
+
+fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}", path.display())
+}
+
+#[cfg(test)]
+mod tests {
+    use nix::sys::stat::Mode;
+
+    use super::*;
+
+    #[test]
+    fn a_check_changes_nothing_and_does_not_wait_for_a_pipe() {
+        let directory = tempfile::tempdir().unwrap();
+        let [old, new, pipe] = ["old", "new", "pipe"].map(|name| directory.path().join(name));
+        fs::write(&old, "kept").unwrap();
+        nix::unistd::mkfifo(&pipe, Mode::S_IRWXU).unwrap();
+        [&old, &new, &pipe].into_iter().for_each(|path| check(path).unwrap());
+        assert_eq!(fs::read_to_string(&old).unwrap(), "kept");
+        assert!(!new.exists());
+        assert!(check(directory.path()).is_err() && check(&new.join("below")).is_err());
+    }
+}
