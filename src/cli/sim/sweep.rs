@@ -35,9 +35,8 @@ impl<'a> Case<'a> {
 pub fn run(cases: &mut [Case<'_>], runs: usize, dump: Option<&Path>) -> Result<()> {
     let jobs = cases.len() * runs;
     let style = ProgressStyle::with_template("simulating {wide_bar} {percent}%, {eta} left")?;
-    let bar = ProgressBar::new(jobs as u64 * TICKS as u64).with_style(style);
-    let simulate = |job: usize| -> Result<(Measures, Duration)> {
-        let (case, number) = (&cases[job / runs], job % runs);
+    let bar = ProgressBar::new((jobs as f64 * TICKS) as u64).with_style(style);
+    let simulate = |case: &Case<'_>, number: usize| -> Result<(Measures, Duration)> {
         let mut scenario = case.scenario.clone();
         // An odd multiplier keeps the runs of neighbouring seeds apart.
         scenario.seed ^= (number as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
@@ -48,25 +47,25 @@ pub fn run(cases: &mut [Case<'_>], runs: usize, dump: Option<&Path>) -> Result<(
         }
         Ok((run.measures().clone(), run.routing_time()))
     };
-    let mut results = Vec::new();
+    let (mut frames, mut time) = (0.0, Duration::ZERO);
     // In batches, so that a thread that waits for help with one run cannot begin many more.
     for first in (0..jobs).step_by(rayon::current_num_threads()) {
         let batch = first..jobs.min(first + rayon::current_num_threads());
-        results.extend(batch.into_par_iter().map(simulate).collect::<Result<Vec<_>>>()?);
+        let results =
+            batch.clone().into_par_iter().map(|job| simulate(&cases[job / runs], job % runs));
+        let results = results.collect::<Result<Vec<_>>>()?;
+        for (job, (measures, routing_time)) in batch.clone().zip(results) {
+            let case = &mut cases[job / runs];
+            case.measures.merge(&measures);
+            case.runs += 1;
+            frames += measures.messages();
+            time += routing_time;
+        }
         if bar.is_hidden() && cases.len() > 1 {
-            log::info!("{} of {jobs} runs done", results.len());
+            log::info!("{} of {jobs} runs done", batch.end);
         }
     }
     bar.finish_and_clear();
-
-    let (mut frames, mut time) = (0.0, Duration::ZERO);
-    for (job, (measures, routing_time)) in results.iter().enumerate() {
-        let case = &mut cases[job / runs];
-        case.measures.merge(measures);
-        case.runs += 1;
-        frames += measures.messages();
-        time += *routing_time;
-    }
     if frames > 0.0 {
         log::info!(
             "simulated {frames} advertisement frames, at {:.0} ns each",
