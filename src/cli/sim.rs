@@ -195,6 +195,11 @@ impl Args {
         log::info!(
             "of {nodes} nodes, scoring {advertisers} (--advertisers) as seen from {observers} (--observers)"
         );
+        if self.live().is_some() {
+            log::warn!(
+                "in a live run all nodes advertise, so time and memory grow as nodes squared"
+            );
+        }
         (Some(advertisers), Some(observers))
     }
 }
