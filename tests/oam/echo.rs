@@ -78,3 +78,16 @@ fn ctrl_c_ends_ping_with_its_statistics() -> Result<()> {
     assert!(ping.wait()?.success());
     Ok(())
 }
+
+#[test]
+fn ctrl_c_does_not_wait_for_a_missing_reply() -> Result<()> {
+    let lab = lab("bus:3", Backend::AfPacket, HELLO_MS)?;
+    // The route ends at n1, which drops an echo that is meant for n2.
+    let mut ping = at(&lab, 0, "ping -W 50 n2 --route 0").stdout(Stdio::piped()).spawn()?;
+    let mut lines = BufReader::new(ping.stdout.take().unwrap()).lines().map_while(Result::ok);
+    assert!(lines.any(|line| line.starts_with("PING")));
+    kill(Pid::from_raw(ping.id().try_into()?), Signal::SIGINT)?;
+    assert_eq!(wait_for("ping to end", PATIENCE, || Ok(ping.try_wait()?))?.code(), Some(1));
+    assert!(lines.any(|line| line.starts_with("1 transmitted, 0 received")));
+    Ok(())
+}

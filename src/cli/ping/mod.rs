@@ -4,11 +4,13 @@ pub mod probe;
 mod tally;
 
 use std::process::ExitCode;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use aplasia::control::{Client, EchoOutcome, Plane};
-use aplasia::lab::{catch_interrupts, pause};
+use anyhow::{Context, Result};
+use aplasia::control::{Client, Echo, EchoOutcome, Plane};
+use aplasia::lab::{catch_interrupts, check_interrupt, pause};
 use aplasia::rtt::Atlas;
 use aplasia::text::quantity::seconds;
 
@@ -19,6 +21,8 @@ use tally::Tally;
 
 /// How long a path that answers is used before the node is asked for it again.
 const PATH_LIFETIME: Duration = Duration::from_secs(1);
+/// How soon Ctrl-C is noticed while a reply is awaited.
+const INTERRUPT_POLL: Duration = Duration::from_millis(20);
 
 /// Send echoes to a node and time the replies, in the data plane
 #[derive(clap::Args)]
@@ -50,7 +54,8 @@ pub struct Args {
 
 struct Pinger<'a> {
     args: &'a Args,
-    client: Client,
+    /// None while an echo is out, and after one was abandoned.
+    client: Option<Client>,
     atlas: Atlas,
     /// When to ask for the paths again, so that the echoes follow a failover.
     stale_at: Instant,
@@ -64,7 +69,8 @@ pub fn run(args: Args) -> Result<ExitCode> {
     catch_interrupts()?;
     let start = Instant::now();
     let stale_at = start + PATH_LIFETIME;
-    let mut pinger = Pinger { args: &args, client, atlas, stale_at, tally: Tally::default() };
+    let mut pinger =
+        Pinger { args: &args, client: Some(client), atlas, stale_at, tally: Tally::default() };
     pinger.say(format!("PING {heading}"))?;
     pinger.repeat(start)?;
     if args.json {
@@ -94,8 +100,10 @@ impl Pinger<'_> {
 
     /// Sends one echo, and says what became of it.
     fn ping(&mut self) -> Result<String> {
-        if Instant::now() >= self.stale_at {
-            self.atlas = Atlas::of(&mut self.client)?;
+        if Instant::now() >= self.stale_at
+            && let Some(client) = &mut self.client
+        {
+            self.atlas = Atlas::of(client)?;
             self.stale_at = Instant::now() + PATH_LIFETIME;
         }
         self.tally.transmitted += 1;
@@ -104,7 +112,7 @@ impl Pinger<'_> {
             Err(no_path) => Some(no_path.to_string()),
             Ok(course) => {
                 let hops = course.ports.len();
-                match self.client.echo(self.args.probe.echo(&course, hops, self.args.plane))? {
+                match self.echo(self.args.probe.echo(&course, hops, self.args.plane))? {
                     EchoOutcome::Reply { from, rtt_ns, bytes } => {
                         let (name, us) = (self.atlas.name(from), rtt_ns as f64 / 1e3);
                         self.tally.add_reply(us);
@@ -122,6 +130,23 @@ impl Pinger<'_> {
         self.stale_at = Instant::now();
         self.tally.errors += u64::from(failure.is_some());
         Ok(format!("seq={seq}: {}", failure.as_deref().unwrap_or("no reply")))
+    }
+
+    /// Waits on another thread, so that Ctrl-C need not sit out a long `--timeout`.
+    fn echo(&mut self, echo: Echo) -> Result<EchoOutcome> {
+        let mut client = self.client.take().context("an earlier echo was abandoned")?;
+        let (report, answer) = mpsc::channel();
+        thread::spawn(move || report.send((client.echo(echo), client)).is_ok());
+        loop {
+            match answer.recv_timeout(INTERRUPT_POLL) {
+                Ok((outcome, client)) => {
+                    self.client = Some(client);
+                    return outcome;
+                }
+                Err(RecvTimeoutError::Timeout) if check_interrupt().is_ok() => {}
+                Err(_) => return Ok(EchoOutcome::Timeout),
+            }
+        }
     }
 
     fn say(&self, line: String) -> Result<()> {
