@@ -62,7 +62,8 @@ declare("bytes", "payload", "Payload")
 declare("bytes", "echo.token", "Token")
 declare("uint16", "host.vlan", "VLAN", base.DEC, nil, 0x0fff)
 declare("ether", "host.mac", "Host")
-declare("bytes", "lan.token", "Token")
+declare("bytes", "lan.token", "Token heard")
+declare("bytes", "lan.claimant", "Token of the claimant")
 declare_flag("lan.established", "Established forwarder", 0x01)
 declare("uint8", "returned.type", "Original type", base.DEC, TYPES, 0x0f)
 declare_flag("returned.rerouted", "Already sent on another path", 0x01)
@@ -231,6 +232,7 @@ end
 payloads[5] = function(reader, tree)
     reader:show(tree, "lan.token", 16)
     reader:show(tree, "lan.established", 1)
+    reader:show(tree, "lan.claimant", 16)
     return ""
 end
 

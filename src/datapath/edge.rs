@@ -7,7 +7,7 @@ use crate::counters::DropReason;
 use crate::io::{Batch, Buffer, Pool};
 use crate::wire::ethernet::{EthernetFrame, HEADER};
 use crate::wire::flow::Flow;
-use crate::wire::payload::LanToken;
+use crate::wire::payload::LanProbe;
 use crate::wire::{Header, HostAddress, Kind, MacAddr, NodeId, Port};
 
 /// The checks on a host's frame, on its way in and again on its way out.
@@ -25,6 +25,7 @@ fn parse_host_frame(bytes: &[u8]) -> Result<EthernetFrame<'_>, DropReason> {
 
 /// Pause, LACP, LLDP and their like end at the first bridge (IEEE 802.1Q, 8.6.3). Spanning
 /// tree's frames pass, since we take no part in it and others must be able to see loops.
+#[inline]
 fn is_for_one_link(destination: MacAddr) -> bool {
     matches!(destination.0, [0x01, 0x80, 0xc2, 0, 0, 0x01..=0x0f])
 }
@@ -51,12 +52,15 @@ impl<P: Pool> Forwarder<'_, P> {
     fn admit(&mut self, frame: P::Buffer, input: Port, on_standby: bool) -> Verdict {
         let frame = self.whole(frame)?;
         let view = parse_host_frame(frame.bytes())?;
-        if LanToken::is_probe(view) {
-            let token = LanToken::parse(view.payload()).ok_or(DropReason::Truncated)?;
-            return self.punt(&self.shared.probes, || Punt::LanProbe { port: input, token });
+        if LanProbe::is_in(view) {
+            let probe = LanProbe::parse(view.payload()).ok_or(DropReason::Truncated)?;
+            return self.punt(&self.shared.probes, || Punt::LanProbe { port: input, probe });
         }
         if on_standby {
             return Err(DropReason::Standby);
+        }
+        if is_for_one_link(view.destination().mac()) {
+            return Err(DropReason::Filtered);
         }
         let sender = view.source();
         let learned = self.learn(sender, Location::Port(input));
@@ -79,9 +83,6 @@ impl<P: Pool> Forwarder<'_, P> {
                 self.encapsulate(frame, flow, path)
             }
             // If its edge is out of reach, another edge on the same LAN may have taken over.
-            Some(Location::Edge(_)) | None if is_for_one_link(view.destination().mac()) => {
-                Err(DropReason::Filtered)
-            }
             Some(Location::Edge(_)) | None => self.flood(frame.bytes(), Flow::of(view), input),
         }
     }

@@ -2,7 +2,7 @@
 //!
 //! A frame from a known host writes at most once a second, to renew its age. A full table
 //! refuses newcomers and evicts nobody, and each port and each edge has a share of its own,
-//! so a flood of made-up addresses harms only the place that it comes from.
+//! so a flood of made-up addresses harms only new hosts at the place that it comes from.
 
 use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};

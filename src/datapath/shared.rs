@@ -12,7 +12,7 @@ use crossbeam::utils::CachePadded;
 use super::{HostTable, Settings, Snapshot};
 use crate::counters::{Counter, Drops};
 use crate::io::Doorbell;
-use crate::wire::payload::{EchoToken, LanClaim, LanToken};
+use crate::wire::payload::{EchoToken, LanClaim, LanProbe};
 use crate::wire::{MacAddr, NodeId, Port};
 
 /// The length of each queue between a worker and the slow path.
@@ -30,7 +30,7 @@ pub enum Punt {
     /// One of our echoes was answered, or turned around at a dead port.
     Echo { token: EchoToken, from: NodeId, dead_port: Option<Port>, at: Instant },
     /// A host port heard a probe.
-    LanProbe { port: Port, token: LanToken },
+    LanProbe { port: Port, probe: LanProbe },
     /// Another edge heard a probe.
     LanClaim { from: NodeId, claim: LanClaim },
     /// Another edge has lost a host port, so its hosts may now be elsewhere.

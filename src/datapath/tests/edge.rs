@@ -48,6 +48,8 @@ fn a_host_that_moves_here_is_announced_to_every_edge() {
     let mut node = edge(false);
     node.feed(0, &from_edge_2(&host_frame(9, 255)));
     node.feed(3, &host_frame(2, 255));
+    let lldp = [&[1, 0x80, 0xc2, 0, 0, 0x0e], &host_frame(9, 2)[6..]].concat();
+    assert_eq!(node.feed(2, &lldp), [], "a frame that goes nowhere must not use up the news");
     let sent = node.feed(2, &host_frame(9, 2));
     assert_eq!(ports(&sent), [0, 1, 3]);
 

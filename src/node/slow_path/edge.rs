@@ -5,7 +5,7 @@ use log::Level;
 use super::SlowPath;
 use crate::datapath::{Location, Outgoing};
 use crate::node::lan::Action;
-use crate::wire::payload::LanToken;
+use crate::wire::payload::LanProbe;
 use crate::wire::{Header, HostAddress, Kind, Port};
 
 /// How many remote hosts a LAN is told of at a takeover. It relearns the rest as they talk.
@@ -15,7 +15,7 @@ impl SlowPath {
     pub(super) fn follow_lans(&mut self) {
         for action in std::mem::take(&mut self.lans.actions) {
             match action {
-                Action::Probe(port, token) => self.send_to_lan(port, token.probe()),
+                Action::Probe(port, probe) => self.send_to_lan(port, probe.to_frame()),
                 Action::Claim(claim) => self.tell_edges(Kind::LAN_CLAIM, &claim.to_bytes()),
                 Action::StandBy(port, winner) => {
                     let winner = self.name_of(winner);
@@ -30,7 +30,7 @@ impl SlowPath {
                     self.log(Level::Info, port, "now forwarding for this LAN");
                     // The hosts that we knew through that edge may be on this very LAN.
                     self.shared.hosts.forget(Location::Edge(from));
-                    self.reteach(port, token);
+                    self.reteach(port, LanProbe { token, forwarding: true });
                 }
             }
         }
@@ -46,13 +46,13 @@ impl SlowPath {
     }
 
     /// The LAN's bridges still send frames for remote hosts to the edge that went away.
-    fn reteach(&self, port: Port, token: LanToken) {
+    fn reteach(&self, port: Port, probe: LanProbe) {
         let reachable =
             |location| matches!(location, Location::Edge(id) if self.publisher.is_edge(id));
         let remote = self.shared.hosts.entries().filter(|&(_, location, _)| reachable(location));
         remote
             .take(MAX_RETAUGHT)
-            .for_each(|(host, ..)| self.send_to_lan(port, token.probe_from(host)));
+            .for_each(|(host, ..)| self.send_to_lan(port, probe.to_frame_from(host)));
     }
 
     fn send_to_lan(&self, port: Port, frame: Vec<u8>) {

@@ -95,7 +95,7 @@ impl SlowPath {
             ports: (0..devices.len()).map(record).collect(),
             lans: Lans::new(settings.id, settings.host_port_range(), || LanToken(rand::random())),
             echoes: Echoes::default(),
-            journal: Journal::default(),
+            journal: Journal::new()?,
             publisher: Publisher::default(),
             key: config.key.clone(),
             shared,
@@ -167,7 +167,7 @@ impl SlowPath {
             Punt::Echo { token, from, dead_port, at } => {
                 self.echoes.finish(token, from, dead_port, at)
             }
-            Punt::LanProbe { port, token } => self.lans.hear_probe(self.now, port, token),
+            Punt::LanProbe { port, probe } => self.lans.hear_probe(self.now, port, probe),
             Punt::LanClaim { from, claim } => self.lans.hear_claim(self.now, from, claim),
             Punt::HostsGone { from } => self.hosts_gone.push(from),
         }
