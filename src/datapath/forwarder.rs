@@ -104,34 +104,37 @@ impl<P: Pool> Forwarder<'_, P> {
     #[inline]
     pub fn flush_early(&mut self, port: Port) {
         if !self.lanes[usize::from(port)].is_backed_up {
-            // A lost link is dealt with at the end of the round.
-            let _ = self.flush(usize::from(port));
+            self.flush(port);
         }
     }
 
-    fn flush(&mut self, port: usize) -> Result<(), LinkLost> {
-        let outlet = Outlet {
-            state: &self.snapshot.ports[port],
-            counters: &self.counters.ports[port],
-            captures_missed: &self.counters.captures_missed,
-        };
-        self.lanes[port].flush(outlet, self.now)
-    }
-
-    /// Flushes every lane. True if frames are left waiting.
+    /// Flushes every lane. True if frames may be left waiting.
     #[inline]
     pub fn flush_all(&mut self) -> bool {
         let mut any_left = false;
         for port in 0..self.lanes.len() {
             if !self.lanes[port].is_empty() {
-                let flushed = self.flush(port);
-                any_left |= self.lanes[port].is_backed_up;
-                if flushed.is_err() {
-                    self.evacuate(port as Port);
-                }
+                any_left |= self.flush(port as Port);
             }
         }
         any_left
+    }
+
+    /// True if the device did not take every frame.
+    fn flush(&mut self, port: Port) -> bool {
+        let index = usize::from(port);
+        let outlet = Outlet {
+            state: &self.snapshot.ports[index],
+            counters: &self.counters.ports[index],
+            captures_missed: &self.counters.captures_missed,
+        };
+        match self.lanes[index].flush(outlet, self.now) {
+            Ok(()) => self.lanes[index].is_backed_up,
+            Err(LinkLost) => {
+                self.evacuate(port);
+                true
+            }
+        }
     }
 
     #[cold]

@@ -71,3 +71,14 @@ fn a_returned_frame_is_not_returned_again() {
     let returned = routed(header(Kind::RETURNED, 3, 1), &[0, 1], &[0x10; 40]);
     assert_eq!((node.feed(0, &returned), node.drops()), (vec![], vec![(1, "link_down", 1)]));
 }
+
+#[test]
+fn more_frames_than_a_lane_holds_are_all_turned_around() {
+    let mut node = Bench::new(Bench::settings(2, 3, 0));
+    node.links[1] = Link::Dead;
+    let frame = routed(header(Kind::DATA, 1, 4), &[0, 1], &[0; 40]);
+    for input in [0, 2] {
+        node.cable(input).incoming.extend(std::iter::repeat_n(frame.clone(), 1000));
+    }
+    assert_eq!((node.settle().len(), node.drops()), (2000, vec![]));
+}
