@@ -1,4 +1,4 @@
-//! The system calls outside `io` that have no safe wrapper.
+//! System calls outside `io`: those that several modules need, and those with no safe wrapper.
 
 #![allow(unsafe_code)]
 
@@ -10,10 +10,34 @@ use std::process::Command;
 use std::{env, fs, io};
 
 use nix::errno::Errno;
-use nix::sched::{CloneFlags, setns};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use nix::sched::{CloneFlags, CpuSet, sched_getaffinity, sched_setaffinity, setns};
 use nix::sys::prctl::set_pdeathsig;
 use nix::sys::signal::Signal;
 use nix::unistd::{ForkResult, Pid, getppid};
+
+const THIS_THREAD: Pid = Pid::from_raw(0);
+
+/// The CPUs on which the calling thread may run.
+pub fn allowed_cpus() -> io::Result<Vec<usize>> {
+    let set = sched_getaffinity(THIS_THREAD)?;
+    Ok((0..CpuSet::count()).filter(|&cpu| set.is_set(cpu) == Ok(true)).collect())
+}
+
+/// Keeps the calling thread, and those that it starts, on these CPUs.
+pub fn run_on(cpus: &[usize]) -> io::Result<()> {
+    let mut set = CpuSet::new();
+    let chosen = cpus.iter().try_for_each(|&cpu| set.set(cpu));
+    chosen.and_then(|()| sched_setaffinity(THIS_THREAD, &set)).map_err(|_| {
+        let list = cpus.iter().map(usize::to_string).collect::<Vec<_>>().join(",");
+        io::Error::other(format!("CPU {list} is not available; pick one that `lscpu -e` lists"))
+    })
+}
+
+/// Whether the other end of a pipe or a socket is closed.
+pub fn has_hung_up(stream: impl AsFd) -> bool {
+    poll(&mut [PollFd::new(stream.as_fd(), PollFlags::empty())], PollTimeout::ZERO) == Ok(1)
+}
 
 /// Sets a socket option whose value is an `int`.
 pub fn set_socket_option(
@@ -67,25 +91,24 @@ fn require_one_thread() -> io::Result<()> {
     }
 }
 
-/// Lets a test binary build labs without root.
+/// Calls a function before `main`, which lets a test binary build labs without root.
 ///
 /// Only a process with one thread may enter a user namespace, and the test harness
-/// starts threads at once, so this calls [`gain_privileges`](crate::lab::gain_privileges)
-/// before `main`.
+/// starts threads at once.
 #[doc(hidden)]
 #[macro_export]
-macro_rules! gain_privileges_before_main {
-    () => {
+macro_rules! before_main {
+    ($function:path) => {
         // SAFETY: the loader calls each entry of this section as a C function, and this is one.
         #[allow(unsafe_code)]
         #[unsafe(link_section = ".init_array")]
         #[used]
-        static GAIN_PRIVILEGES: extern "C" fn() = {
-            extern "C" fn gain() {
-                // A failure is remembered, and reported to each later caller.
-                let _ = $crate::lab::gain_privileges();
+        static BEFORE_MAIN: extern "C" fn() = {
+            extern "C" fn call() {
+                // There is nobody to tell of a failure yet.
+                let _ = $function();
             }
-            gain
+            call
         };
     };
 }

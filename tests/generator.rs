@@ -1,6 +1,6 @@
 //! `aplasia gen` against real nodes.
 
-aplasia::gain_privileges_before_main!();
+mod support;
 
 use std::fs::File;
 use std::process::{Command, Output, Stdio};

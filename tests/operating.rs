@@ -5,9 +5,14 @@ mod support;
 use std::fs;
 use std::io::{Read, Write};
 use std::net::TcpStream;
+use std::os::unix::net::UnixStream;
 use std::process::{Command, Output, Stdio};
 
-use aplasia::lab::{Namespace, Rig, veth};
+use aplasia::control::{Echo, Plane, Request};
+use aplasia::lab::{Namespace, PATIENCE, Rig, veth, wait_for};
+use aplasia::wire::NodeId;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_aplasia");
 
@@ -53,11 +58,25 @@ fn flags_override_the_file_and_the_rest_of_it_holds() {
 fn check_gives_the_fix_for_each_finding_and_changes_nothing() {
     let namespace = cabled();
     namespace.device("b").set_up(false).unwrap();
-    let ports = ["--port=a", "--port=b", "--port=c", "--port=dpdk:ffff:ff:1f.7", "--cores=1000"];
+    let ports = [
+        "--port=a",
+        "--port=b",
+        "--port=c",
+        "--port=dpdk:ffff:ff:1f.7",
+        "--cores=1000",
+        "--control=/no/where",
+    ];
     let (code, report, _) = aplasia(&namespace, &[&["check"], &ports[..]].concat());
     assert_eq!(code, Some(1));
     let dpdk = if cfg!(feature = "dpdk") { "dpdk-devbind.py" } else { "--features dpdk" };
-    for fix in ["check the cable", "ip link set b up", "`ip link` lists", dpdk, "lscpu"] {
+    for fix in [
+        "check the cable",
+        "ip link set b up",
+        "`ip link` lists",
+        dpdk,
+        "lscpu",
+        "create its directory",
+    ] {
         assert!(report.contains(fix), "{fix} is not in:\n{report}");
     }
 
@@ -145,4 +164,51 @@ fn the_manual_has_a_page_for_each_command_and_the_version_names_the_back_ends() 
     let (_, version, _) = aplasia(&namespace, &["--version"]);
     assert!(version.contains("AF_PACKET"));
     assert_eq!(version.contains(", DPDK 2"), cfg!(feature = "dpdk"), "{version}");
+}
+
+#[test]
+fn a_node_with_its_own_socket_is_found_by_name_and_outlives_an_unread_log() {
+    let (directory, elsewhere) = (tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
+    let namespace = cabled();
+    let command = |arguments: &[&str]| {
+        let mut command = namespace.command(BINARY).unwrap();
+        command.env("APLASIA_RUN_DIR", directory.path()).args(arguments);
+        command
+    };
+    let socket = elsewhere.path().join("own.sock");
+    let (_unread, mut log) = std::io::pipe().unwrap();
+    let run = ["run", "--name=n", "--port=a", "--control", socket.to_str().unwrap()];
+    let mut node = command(&run).stderr(log.try_clone().unwrap()).spawn().unwrap();
+    let shows = |arguments: &[&str], text: &str| {
+        let shown = || String::from_utf8(command(arguments).output().unwrap().stdout).unwrap();
+        wait_for(text, PATIENCE, || Ok(shown().contains(text).then_some(()))).unwrap();
+    };
+    shows(&["show", "ports", "--name=n"], " up ");
+
+    // This fills the pipe, and ends when the pipe is dropped.
+    std::thread::spawn(move || log.write_all(&[b'.'; 1 << 20]));
+    for (up, state) in [(false, " down "), (true, " up "), (false, " down ")] {
+        namespace.device("b").set_up(up).unwrap();
+        shows(&["show", "ports"], state);
+    }
+    kill(Pid::from_raw(node.id().cast_signed()), Signal::SIGTERM).unwrap();
+    assert!(node.wait().unwrap().success());
+    assert_eq!(fs::read_dir(directory.path()).unwrap().count(), 0);
+}
+
+#[test]
+fn clients_that_leave_during_an_echo_leave_no_thread_behind() {
+    let (mut rig, namespace) = (Rig::new(BINARY).unwrap(), cabled());
+    let mut node = rig.node(&namespace, "n", ["--port", "a"]).unwrap();
+    node.start().unwrap();
+    let threads = || fs::read_dir(format!("/proc/{}/task", node.pid().unwrap())).unwrap().count();
+    let (before, destination) = (threads(), NodeId::ANY);
+    let echo =
+        Echo { route: vec![0], destination, plane: Plane::Data, bytes: 60, timeout_ms: u32::MAX };
+    let request = serde_json::to_string(&Request::Echo(echo)).unwrap();
+    for _ in 0..100 {
+        writeln!(UnixStream::connect(node.control()).unwrap(), "{request}").unwrap();
+    }
+    node.status().unwrap();
+    wait_for("the threads to end", PATIENCE, || Ok((threads() <= before).then_some(()))).unwrap();
 }

@@ -11,8 +11,6 @@ use aplasia::control::Plane;
 use aplasia::lab::{Lab, Plan};
 use aplasia::rtt::Samples;
 use aplasia::topology::Topology;
-use nix::sched::{CpuSet, sched_getaffinity};
-use nix::unistd::Pid;
 use serde_json::Value;
 use tempfile::tempdir;
 
@@ -73,8 +71,7 @@ fn a_spreadsheet_s_file_is_fitted_and_plotted() -> Result<()> {
 
 #[test]
 fn one_command_measures_and_fits_on_its_own_rigs() -> Result<()> {
-    let cpus = sched_getaffinity(Pid::from_raw(0))?;
-    let cpus = (0..CpuSet::count()).filter(|&cpu| cpus.is_set(cpu) == Ok(true)).count();
+    let cpus = aplasia::sys::allowed_cpus()?.len();
     let bounce_idle = if cpus > 1 { "busy" } else { "adaptive" };
     for backend in BACKENDS {
         for (rig, idle, hops) in [

@@ -12,7 +12,7 @@ use aplasia::counters::Drops;
 use aplasia::datapath::{self, Destination, Idle, Link, PortState, Queues, Settings, Shared};
 use aplasia::datapath::{Snapshot, Worker};
 use aplasia::io::{self, BURST, Backend, Batch, OpenPort, Pool, PortUser, Role, RxQueue, Setup};
-use aplasia::node::pin_to;
+use aplasia::sys;
 use aplasia::wire::{ETHERTYPE, Header, HostAddress, Kind, MacAddr, NodeId, Route};
 use etherparse::PacketBuilder;
 use rand::SeedableRng;
@@ -100,7 +100,7 @@ impl PortUser for Edge<'_> {
         let (core, counters) = (self.0.core, &shared.counters[0].ports);
         let mpps = thread::scope(|scope| {
             let worker = scope.spawn(|| {
-                pin_to(core)?;
+                sys::run_on(&[core])?;
                 Worker::new(shared.clone(), 0, backend.enter_worker()?, queues).run();
                 anyhow::Ok(())
             });

@@ -9,8 +9,8 @@ use anyhow::{Context, Result, bail, ensure};
 use aplasia::generator::write_pcap;
 use aplasia::io::{dpdk_version, pci};
 use aplasia::lab::{Directory, Namespace, Node, Rig, pause};
-use nix::sched::{CpuSet, sched_getaffinity};
-use nix::unistd::{AccessFlags, Pid, access};
+use aplasia::sys;
+use nix::unistd::{AccessFlags, access};
 
 pub const WARM_UP: Duration = Duration::from_millis(300);
 /// What Open vSwitch, the hungriest, needs.
@@ -32,9 +32,7 @@ pub struct Machine {
 impl Machine {
     pub fn new(binary: PathBuf, time: Duration) -> Result<Self> {
         ensure!(binary.is_file(), "there is no file {}; check --binary", binary.display());
-        let allowed = sched_getaffinity(Pid::this())?;
-        let cpus: Vec<_> =
-            (0..CpuSet::count()).filter(|&cpu| allowed.is_set(cpu) == Ok(true)).collect();
+        let cpus = sys::allowed_cpus()?;
         let [.., other_core, core] = cpus[..] else { bail!("the comparison needs two CPUs") };
         let has_hugepages = pci::hugepage_problem(HUGEPAGE_MEGABYTES).is_none()
             && access("/proc/sys/vm/nr_hugepages", AccessFlags::W_OK).is_ok();

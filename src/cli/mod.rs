@@ -22,6 +22,7 @@ use std::process::ExitCode;
 use std::sync::LazyLock;
 
 use anyhow::Result;
+use aplasia::sys;
 use aplasia::text::printable;
 use clap::error::ErrorKind;
 use clap::{Parser, Subcommand};
@@ -113,12 +114,13 @@ fn one_line(error: &clap::Error) -> String {
 }
 
 fn report(error: &anyhow::Error) -> ExitCode {
-    let reader_left = error.chain().any(|cause| {
+    let is_broken_pipe = error.chain().any(|cause| {
         cause
             .downcast_ref::<io::Error>()
             .is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
     });
-    if reader_left {
+    // A broken pipe elsewhere is a failure like any other.
+    if is_broken_pipe && sys::has_hung_up(io::stdout()) {
         return ExitCode::SUCCESS;
     }
     let _ = writeln!(io::stderr(), "error: {}", printable(&format!("{error:#}")));

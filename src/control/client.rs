@@ -75,7 +75,7 @@ impl Client {
     fn ask<T: DeserializeOwned>(&mut self, request: &Request, patience: Duration) -> Result<T> {
         let mut question = serde_json::to_vec(request)?;
         question.push(b'\n');
-        // A node that turns a client away says why first, so read even if sending fails.
+        // If the node has hung up, the read below says so.
         let _ = self.send_all(&question);
         self.stream.get_ref().set_read_timeout(Some(patience))?;
         let mut line = String::new();
@@ -83,7 +83,10 @@ impl Client {
             Err(error) if error.kind() == ErrorKind::WouldBlock => {
                 bail!("the node gave no answer in {} s", patience.as_secs())
             }
-            read => ensure!(read.is_ok_and(|bytes| bytes > 0), "the node has stopped"),
+            read => ensure!(
+                read.is_ok_and(|bytes| bytes > 0),
+                "the node has stopped, or has hung up because it has too many clients"
+            ),
         }
         match serde_json::from_str(&line).context("cannot read the node's answer")? {
             Answer::Ok(value) => Ok(value),

@@ -60,7 +60,9 @@ pub fn find_socket() -> Result<PathBuf> {
         .filter(|path| path.extension().is_some_and(|extension| extension == "sock"))
         .filter(|path| UnixStream::connect(path).is_ok())
         .collect();
-    live.sort();
+    // A node may be here twice: as its socket, and as a link under its name.
+    live.sort_by_cached_key(|path| fs::canonicalize(path).ok());
+    live.dedup_by_key(|path| fs::canonicalize(path).ok());
     match live.as_slice() {
         [] => bail!(
             "no node has a socket in {}; start one with `aplasia run`, or pass --control SOCKET",

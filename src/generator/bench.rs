@@ -10,7 +10,7 @@ use super::tally::Tally;
 use super::trial::{Receiver, Sender, Trial};
 use super::{Frames, Load, Pattern, Report, Search};
 use crate::io::{self, Backend, Device, OpenPort, Pool, PortSpec, PortUser, Role, Setup};
-use crate::node::pin_to;
+use crate::sys;
 use crate::wire::MAX_OVERHEAD;
 
 /// Autonegotiation on copper takes several seconds.
@@ -48,7 +48,7 @@ impl PortUser for Job {
     type Output = Outcome;
 
     fn run<B: Backend>(self, backend: B, mut ports: Vec<OpenPort<B::Pool>>) -> Result<Outcome> {
-        self.core.map_or(Ok(()), pin_to)?;
+        self.core.map_or(Ok(()), |core| sys::run_on(&[core]))?;
         let pool = backend.enter_worker()?;
         let outcome = if self.search {
             Outcome::Search(Search::run(self.load.rate, |rate| {

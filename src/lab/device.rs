@@ -64,11 +64,6 @@ impl Device {
         self.set("set the MTU of", LinkAttribute::Mtu(mtu))
     }
 
-    /// Sets its Ethernet address.
-    pub fn set_mac(&self, mac: [u8; 6]) -> Result<()> {
-        self.set("set the MAC address of", LinkAttribute::Address(mac.to_vec()))
-    }
-
     /// Gives it an IP address, usable at once.
     pub fn add_address(&self, address: IpAddr, prefix_length: u8) -> Result<()> {
         self.with_index("add an address to", |index| {

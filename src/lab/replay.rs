@@ -1,20 +1,17 @@
 //! A DPDK node that forwards the same frames again and again, as fast as one core can.
 
-use std::fs::File;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use pcap_file::pcap::{PcapPacket, PcapWriter};
 
 use super::{Namespace, Node, Rig, pause};
+use crate::generator::write_pcap;
+use crate::text::save;
 
 /// Starts a node that receives `frames` on port 0 without end, and discards what leaves port 1.
 pub fn start(rig: &mut Rig, frames: &[Vec<u8>]) -> Result<Node> {
     let path = rig.directory().join("replay.pcap");
-    let mut pcap = PcapWriter::new(File::create(&path)?)?;
-    for frame in frames {
-        pcap.write_packet(&PcapPacket::new(Duration::ZERO, frame.len() as u32, frame)?)?;
-    }
+    save::write(&path, |file| write_pcap(file, frames.iter()))?;
     let source = format!("--port=dpdk:net_pcap0,rx_pcap={},infinite_rx=1", path.display());
     let ports = [source.as_str(), "--port=dpdk:net_null0,no-rx=1"];
     let mut node = rig.node(&Namespace::silent()?, "replay", ports)?;

@@ -5,6 +5,7 @@ use std::net::TcpListener;
 use std::thread;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use nix::unistd::{AccessFlags, access};
 use serde::Serialize;
 
 use super::{Config, placement, server};
@@ -80,9 +81,19 @@ pub fn node(config: &Config) -> Vec<Finding> {
         let subject = format!("port {}", spec.name());
         findings.push(match spec {
             PortSpec::Kernel(name) => kernel_port(&subject, name, *role, &setup),
+            PortSpec::Tap(name) if Interface::find(name).is_ok() => {
+                let taken =
+                    anyhow!("an interface has that name; unless it is a free TAP, pick another");
+                Verdict::Warn.unless(&subject, Err::<&str, _>(taken))
+            }
             PortSpec::Tap(_) => Verdict::Fail.unless(&subject, tap_devices()),
+            PortSpec::Dpdk(spec) if !spec.is_pci() => {
+                let note =
+                    |version| format!("{version}; only `run` tries its driver and arguments");
+                Verdict::Fail.unless(&subject, dpdk().map(note))
+            }
             PortSpec::Dpdk(spec) => {
-                let problem = spec.is_pci().then(|| pci::device_problem(&spec.device)).flatten();
+                let problem = pci::device_problem(&spec.device);
                 Verdict::Fail
                     .unless(&subject, dpdk().and_then(|version| no_problem(problem, &version)))
             }
@@ -94,11 +105,7 @@ pub fn node(config: &Config) -> Vec<Finding> {
     if !config.cores.is_empty() {
         findings.push(Verdict::Fail.unless("cores", cores(&config.cores)));
     }
-    // These two are taken while the node runs, which is a good time to check its file.
-    let socket = config
-        .control_socket()
-        .and_then(|path| server::is_stale(&path).map(|_| path.display().to_string()));
-    findings.push(Verdict::Warn.unless("control socket", socket));
+    findings.push(control_socket(config));
     if let Some(address) = config.metrics {
         let bound = TcpListener::bind(address).map(|_| address);
         findings.push(
@@ -107,6 +114,25 @@ pub fn node(config: &Config) -> Vec<Finding> {
         );
     }
     findings
+}
+
+fn control_socket(config: &Config) -> Finding {
+    let usable = config.control_socket().and_then(|path| {
+        let (shown, directory) = (path.display(), path.with_file_name("."));
+        let is_writable = access(&directory, AccessFlags::W_OK).is_ok();
+        ensure!(
+            is_writable,
+            "cannot make {shown}; create its directory, or pick another --control"
+        );
+        Ok(path)
+    });
+    match usable {
+        // It is taken while the node runs, which is a good time to check the node's file.
+        Ok(path) => {
+            Verdict::Warn.unless("control socket", server::is_stale(&path).map(|_| path.display()))
+        }
+        Err(error) => Verdict::Fail.unless("control socket", Err::<&str, _>(error)),
+    }
 }
 
 fn no_problem(problem: Option<String>, otherwise: &str) -> Result<String> {

@@ -1,7 +1,7 @@
 //! A running node, as the threads that watch it and answer for it hold it.
 
 use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use crossbeam::channel::{Receiver, Sender, bounded};
@@ -13,7 +13,8 @@ use crate::datapath::{Captured, Shared, Tap};
 use crate::io::Device;
 use crate::wire::Port;
 
-const LONGEST_ECHO_WAIT: Duration = Duration::from_secs(600);
+/// How often a thread that waits on a client's behalf looks whether the client is still there.
+pub const GLANCE: Duration = Duration::from_millis(100);
 
 pub struct Handle {
     pub config: Arc<Config>,
@@ -43,13 +44,19 @@ impl Handle {
         answer.recv().ok().context("the node is stopping")
     }
 
-    pub fn echo(&self, echo: Echo) -> Result<EchoOutcome> {
-        let patience = Duration::from_millis(echo.timeout_ms.into()).min(LONGEST_ECHO_WAIT);
+    /// Stops waiting early if the one who asked `has_left`.
+    pub fn echo(&self, echo: Echo, has_left: impl Fn() -> bool) -> Result<EchoOutcome> {
+        let deadline = Instant::now() + Duration::from_millis(echo.timeout_ms.into());
         let (token, outcome) = self.ask(move |slow_path| slow_path.send_echo(&echo))??;
-        Ok(outcome.recv_timeout(patience).unwrap_or_else(|_| {
-            self.tell(move |slow_path| slow_path.echoes.abandon(token));
-            EchoOutcome::Timeout
-        }))
+        loop {
+            match outcome.recv_deadline(deadline.min(Instant::now() + GLANCE)) {
+                Ok(outcome) => return Ok(outcome),
+                Err(error) if error.is_timeout() && Instant::now() < deadline && !has_left() => {}
+                Err(_) => break,
+            }
+        }
+        self.tell(move |slow_path| slow_path.echoes.abandon(token));
+        Ok(EchoOutcome::Timeout)
     }
 
     pub fn set_mode(&self, port: Port, mode: PortMode) -> Result<()> {

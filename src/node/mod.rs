@@ -28,10 +28,10 @@ use anyhow::Result;
 pub use auth::Key;
 pub use config::Config;
 pub use options::Options;
-pub use placement::pin_to;
 
 use crate::datapath::{Shared, Worker};
 use crate::io::{self, Backend, Device, OpenPort, PortUser};
+use crate::sys;
 use crate::text::printable;
 use handle::Handle;
 use server::Listener;
@@ -43,7 +43,7 @@ pub fn run(config: Config) -> Result<()> {
     let supervisor = Supervisor::new()?;
     placement::keep_off(&config.cores)?;
     // This comes before the ports, so that a second copy of a node disturbs nothing.
-    let listener = Listener::bind(&config.control_socket()?)?;
+    let listener = Listener::bind(&config.control_socket()?, &config.routing.name)?;
     let scrapers = config.metrics.map(metrics::bind).transpose()?;
     io::with_ports(config.setup.clone(), Starting { config, supervisor, listener, scrapers })
 }
@@ -72,7 +72,7 @@ impl PortUser for Starting {
             let (shared, backend) = (shared.clone(), backend.clone());
             let core = config.cores.get(index).copied();
             supervisor.spawn(&format!("worker-{index}"), move || {
-                core.map_or(Ok(()), pin_to)?;
+                core.map_or(Ok(()), |core| sys::run_on(&[core]))?;
                 Worker::new(shared, index, backend.enter_worker()?, share).run();
                 Ok(())
             })?;

@@ -2,36 +2,21 @@
 
 use std::fs;
 
-use anyhow::{Result, anyhow};
-use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
-use nix::unistd::Pid;
+use anyhow::Result;
 
 use super::Config;
 use crate::datapath::Queues;
 use crate::io::{Device, OpenPort, Pool};
+use crate::sys;
 use crate::wire::Port;
-
-const THIS_THREAD: Pid = Pid::from_raw(0);
-
-/// Pins the calling thread.
-pub fn pin_to(core: usize) -> Result<()> {
-    let mut set = CpuSet::new();
-    set.set(core).and_then(|()| sched_setaffinity(THIS_THREAD, &set)).map_err(|_| {
-        anyhow!("CPU {core} is not available; pick --cores from those that `lscpu -e` lists")
-    })
-}
 
 /// Checks the workers' CPUs, and keeps this thread and those it starts off them if it can.
 pub fn keep_off(cores: &[usize]) -> Result<()> {
-    let allowed = sched_getaffinity(THIS_THREAD)?;
-    let mut others = allowed;
-    for &core in cores {
-        // An isolated CPU is not among the allowed ones, so the only test is to try.
-        pin_to(core)?;
-        others.unset(core)?;
-    }
-    Ok(sched_setaffinity(THIS_THREAD, &others)
-        .or_else(|_| sched_setaffinity(THIS_THREAD, &allowed))?)
+    let allowed = sys::allowed_cpus()?;
+    // An isolated CPU is not among the allowed ones, so the only test is to try.
+    cores.iter().try_for_each(|&core| sys::run_on(&[core]))?;
+    let others: Vec<_> = allowed.iter().copied().filter(|cpu| !cores.contains(cpu)).collect();
+    Ok(sys::run_on(if others.is_empty() { &allowed } else { &others })?)
 }
 
 /// Gives each worker a transmit queue on every port, and its share of the receive queues.

@@ -2,15 +2,14 @@
 
 use std::fs;
 use std::io::{self, BufRead, BufReader, BufWriter, ErrorKind, Read, Write};
-use std::os::fd::{AsFd, AsRawFd};
-use std::os::unix::fs::FileTypeExt;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{FileTypeExt, symlink};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::{Duration, UNIX_EPOCH};
+use std::time::UNIX_EPOCH;
 
 use anyhow::{Context, Result, bail, ensure};
-use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::socket::{
     AddressFamily, Backlog, SockFlag, SockType, UnixAddr, bind, listen, socket,
 };
@@ -18,21 +17,23 @@ use nix::sys::stat::{Mode, fchmod};
 use pcap_file::pcap::{PcapHeader, PcapPacket, PcapTsResolution, PcapWriter};
 use serde::Serialize;
 
-use super::handle::Capture;
+use super::handle::{Capture, GLANCE};
 use super::{Handle, clients};
-use crate::control::{Answer, Request};
+use crate::control::{Answer, Request, socket_of};
+use crate::sys::has_hung_up;
 
 const MAX_REQUEST: u64 = 16 << 10;
 const MAX_SNAP_LENGTH: u32 = 65_535;
 
-/// The bound socket. Dropping it removes the file.
+/// The bound socket. Dropping it removes its files.
 pub struct Listener {
     socket: UnixListener,
     path: PathBuf,
+    alias: Option<PathBuf>,
 }
 
 impl Listener {
-    pub fn bind(path: &Path) -> Result<Self> {
+    pub fn bind(path: &Path, name: &str) -> Result<Self> {
         let shown = path.display();
         if is_stale(path)? {
             fs::remove_file(path)
@@ -41,7 +42,7 @@ impl Listener {
         let socket = private_socket(path).map_err(|error| {
             anyhow::anyhow!("cannot listen at {shown} ({}); pick another --control", error.desc())
         })?;
-        Ok(Self { socket, path: path.to_owned() })
+        Ok(Self { socket, path: path.to_owned(), alias: make_alias(path, name).ok() })
     }
 
     /// Answers clients from now until the process ends.
@@ -53,13 +54,25 @@ impl Listener {
 
 impl Drop for Listener {
     fn drop(&mut self) {
-        let _ = fs::remove_file(&self.path);
+        self.alias.iter().chain([&self.path]).for_each(|file| _ = fs::remove_file(file));
     }
 }
 
-/// Whether a dead node's socket is at `path`. Anything else there is an error.
+/// Lets `--name` find a socket that is elsewhere, unless the name is taken.
+fn make_alias(path: &Path, name: &str) -> Result<PathBuf> {
+    let alias = socket_of(name)?;
+    if is_stale(&alias)? {
+        fs::remove_file(&alias)?;
+    }
+    symlink(fs::canonicalize(path)?, &alias)?;
+    Ok(alias)
+}
+
+/// Whether a dead node's socket, or a link to one, is at `path`. Anything else there is an error.
 pub fn is_stale(path: &Path) -> Result<bool> {
-    let (shown, Ok(file)) = (path.display(), fs::symlink_metadata(path)) else { return Ok(false) };
+    let (shown, Ok(file)) = (path.display(), fs::metadata(path)) else {
+        return Ok(path.is_symlink());
+    };
     ensure!(
         file.file_type().is_socket(),
         "{shown} exists and is no socket; pick another --control"
@@ -91,7 +104,7 @@ fn converse(stream: &UnixStream, node: &Handle) -> Result<()> {
             Ok(Request::Status) => answer(stream, node.status())?,
             Ok(Request::Paths) => answer(stream, node.paths())?,
             Ok(Request::Hosts) => answer(stream, node.hosts())?,
-            Ok(Request::Echo(echo)) => answer(stream, node.echo(echo))?,
+            Ok(Request::Echo(echo)) => answer(stream, node.echo(echo, || has_hung_up(stream)))?,
             Ok(Request::SetPort { port, mode }) => answer(stream, node.set_mode(port, mode))?,
             Ok(Request::Capture { port, snap_length }) => {
                 let snap_length = snap_length.clamp(1, MAX_SNAP_LENGTH);
@@ -122,15 +135,11 @@ fn stream_capture(stream: &UnixStream, capture: &Capture<'_>, snaplen: u32) -> R
     let mut pcap = PcapWriter::with_header(BufWriter::new(stream), header)?;
     while !has_hung_up(stream) {
         pcap.flush()?;
-        let first = capture.frames.recv_timeout(Duration::from_millis(100));
+        let first = capture.frames.recv_timeout(GLANCE);
         for frame in first.into_iter().chain(capture.frames.try_iter()) {
             let time = frame.time.duration_since(UNIX_EPOCH).unwrap_or_default();
             pcap.write_packet(&PcapPacket::new(time, frame.length as u32, &frame.bytes)?)?;
         }
     }
     Ok(())
-}
-
-fn has_hung_up(stream: &UnixStream) -> bool {
-    poll(&mut [PollFd::new(stream.as_fd(), PollFlags::empty())], PollTimeout::ZERO) == Ok(1)
 }

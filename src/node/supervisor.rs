@@ -51,7 +51,6 @@ impl Supervisor {
         let results: Vec<_> = self.threads.into_iter().map(join).collect();
         results.into_iter().collect::<Result<()>>()?;
         signal.context("a thread ended by itself")?;
-        log::info!("stopped");
         Ok(())
     }
 }

@@ -17,7 +17,8 @@ use aplasia::control::{PathReport, Status};
 use aplasia::lab::{Lab, Node, PATIENCE, Plan, wait_for};
 use aplasia::topology::{Format, Topology};
 
-aplasia::gain_privileges_before_main!();
+// A failure is remembered, and reported to each test that needs a namespace.
+aplasia::before_main!(aplasia::lab::gain_privileges);
 
 pub const BINARY: &str = env!("CARGO_BIN_EXE_aplasia");
 

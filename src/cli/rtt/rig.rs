@@ -4,10 +4,8 @@ use std::env;
 
 use anyhow::{Result, bail};
 use aplasia::lab::{Backend, Lab, Plan, Rig, gain_privileges};
-use aplasia::node::pin_to;
+use aplasia::sys;
 use aplasia::topology::Topology;
-use nix::sched::{CpuSet, sched_getaffinity};
-use nix::unistd::Pid;
 
 use crate::cli::UsageError;
 
@@ -76,7 +74,7 @@ impl RigOptions {
 /// reaches it, which adds microseconds to t_g and t_cp.
 fn start_confined(lab: &mut Lab, cores: &[usize]) -> Result<()> {
     for (node, &core) in cores.iter().enumerate().rev() {
-        pin_to(core)?;
+        sys::run_on(&[core])?;
         lab.node_mut(node).spawn()?;
     }
     Ok(())
@@ -84,6 +82,5 @@ fn start_confined(lab: &mut Lab, cores: &[usize]) -> Result<()> {
 
 /// Highest first, since CPU 0 takes most interrupts.
 fn usable_cpus() -> Result<Vec<usize>> {
-    let allowed = sched_getaffinity(Pid::from_raw(0))?;
-    Ok((0..CpuSet::count()).rev().filter(|&cpu| allowed.is_set(cpu) == Ok(true)).collect())
+    Ok(sys::allowed_cpus()?.into_iter().rev().collect())
 }

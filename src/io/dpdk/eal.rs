@@ -5,11 +5,10 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Result, anyhow};
-use nix::sched::{CpuSet, sched_getaffinity};
-use nix::unistd::Pid;
 
 use super::dpdk_sys as sys;
 use crate::io::{Setup, pci};
+use crate::sys::allowed_cpus;
 use crate::text::printable;
 
 /// Options by which the user takes over the choice of memory, of cores, or of devices.
@@ -90,11 +89,6 @@ fn arguments(setup: &Setup, megabytes: usize, cpus: &[usize]) -> Vec<String> {
 
 fn has_option(arguments: &[String], options: &[&str]) -> bool {
     arguments.iter().any(|argument| options.iter().any(|option| argument.starts_with(option)))
-}
-
-fn allowed_cpus() -> Result<Vec<usize>> {
-    let set = sched_getaffinity(Pid::from_raw(0))?;
-    Ok((0..CpuSet::count()).filter(|&cpu| set.is_set(cpu) == Ok(true)).collect())
 }
 
 /// Gives the calling thread a core id, and with it a cache in each pool.

@@ -55,6 +55,10 @@ pub fn start(spec: &DpdkSpec, port: &Arc<Ethdev>, gates: Vec<Arc<Gate>>) -> Resu
     unsafe { sys::aplasia_on_disconnect(Some(on_disconnect)) };
     let client = Box::leak(Box::new(Client { port: port.clone(), gates, patience: 0 }));
     if is_server(spec) {
+        // The driver does not tell how many were connected, and reads one ring twice if too few.
+        if let Some(count @ 2..) = spec.queues {
+            log::warn!("port dpdk:{}: its peer must have {count} queues too", spec.device);
+        }
         return eal::check(port.start(), "start the port");
     }
     client.set_gates(false);

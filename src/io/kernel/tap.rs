@@ -5,6 +5,7 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use anyhow::{Result, anyhow};
 
@@ -38,7 +39,12 @@ pub fn open<P: Pool>(name: &str, role: Role, setup: &Setup) -> Result<OpenPort<P
     mac.0[5] ^= 1;
     let transmitter = |_| Box::new(Transmitter::new(Outlet::Tap(file.clone()), true)) as _;
     Ok(OpenPort {
-        device: Box::new(TapDevice { name: name.to_owned(), mac }),
+        device: Box::new(TapDevice {
+            name: name.to_owned(),
+            mac,
+            interface,
+            overflows: AtomicU64::new(0),
+        }),
         tx: (0..setup.workers).map(transmitter).collect(),
         rx: vec![Box::new(Queue { file, intake: Intake::new(true) })],
     })
@@ -85,6 +91,9 @@ impl<P: Pool> RxQueue<P> for Queue {
 struct TapDevice {
     name: String,
     mac: MacAddr,
+    interface: Interface,
+    /// The last count that was seen.
+    overflows: AtomicU64,
 }
 
 impl Device for TapDevice {
@@ -94,7 +103,7 @@ impl Device for TapDevice {
 
     /// The device may have moved to another namespace, where we cannot see its state.
     fn has_carrier(&self) -> bool {
-        true
+        self.interface.is_up() || self.interface.mtu().is_err()
     }
 
     fn drops(&self) -> Vec<(DropReason, u64)> {
@@ -104,6 +113,7 @@ impl Device for TapDevice {
             let counts = line.trim_start().strip_prefix(&self.name)?.strip_prefix(':')?;
             counts.split_whitespace().nth(TRANSMIT_DROPS_COLUMN)?.parse().ok()
         };
-        vec![(DropReason::RxOverflow, table.lines().find_map(ours).unwrap_or(0))]
+        self.overflows.fetch_max(table.lines().find_map(ours).unwrap_or(0), Relaxed);
+        vec![(DropReason::RxOverflow, self.overflows.load(Relaxed))]
     }
 }
