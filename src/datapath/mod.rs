@@ -1,7 +1,7 @@
 //! The burst loop that moves frames.
 //!
 //! A [`Worker`] polls its receive queues, decides each frame's fate, and flushes a batch to
-//! each port. `transit` decides the common case; `fabric`, `edge` and `recovery` the rest.
+//! each port. `train` and `transit` decide the common case; `fabric`, `edge` and `recovery` the rest.
 //! No frame that is forwarded costs an allocation, a lock, a log call or a clock read.
 
 mod capture;
@@ -17,6 +17,7 @@ mod shared;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod train;
 mod transit;
 mod worker;
 

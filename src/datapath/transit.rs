@@ -1,15 +1,16 @@
 //! The fast path: a frame that is only passing through.
 //!
 //! This handles the common case, and leaves any other frame untouched for `fabric`,
-//! which knows all the cases. A property test holds both to the same rules.
+//! which knows all the cases. A property test holds both, and `train`, to the same rules.
 
 use super::Settings;
 use super::lane::Lane;
+use super::train::{GROUP, Train};
 use crate::io::{Batch, Buffer, WINDOW, move_front};
 use crate::wire::ethernet::{ADDRESSES, HEADER, MIN_FRAME};
 use crate::wire::{ETHERTYPE, Kind, Port, field, read_array, read_u16};
 
-const ROUTE: usize = HEADER + field::ROUTE;
+pub(super) const ROUTE: usize = HEADER + field::ROUTE;
 
 /// The EtherType, version, type and flags of a frame for the fast path.
 const SIGNATURE: u32 = {
@@ -26,7 +27,7 @@ pub(super) struct Transit {
 
 /// A port's Ethernet addresses, in a form that stays in registers.
 #[derive(Clone, Copy)]
-struct Addresses(u64, u32);
+pub(super) struct Addresses(u64, u32);
 
 impl Addresses {
     #[inline(always)]
@@ -37,19 +38,29 @@ impl Addresses {
 }
 
 /// A frame that has passed the checks, and has a slot left.
-struct Passing<'a> {
+pub(super) struct Passing<'a> {
     bytes: &'a mut [u8; WINDOW],
     hop: usize,
 }
 
-impl Passing<'_> {
+impl<'a> Passing<'a> {
     #[inline(always)]
-    fn output(&self) -> u8 {
+    pub fn new(bytes: &'a mut [u8; WINDOW]) -> Self {
+        Self { hop: bytes[HEADER + field::CURRENT_HOP].into(), bytes }
+    }
+
+    #[inline(always)]
+    fn signature(&self) -> u32 {
+        u32::from_ne_bytes(read_array(self.bytes, ADDRESSES))
+    }
+
+    #[inline(always)]
+    pub fn output(&self) -> u8 {
         self.bytes[ROUTE + self.hop]
     }
 
     #[inline(always)]
-    fn advance(self, input: u8, Addresses(front, back): Addresses) {
+    pub fn advance(self, input: u8, Addresses(front, back): Addresses) {
         self.bytes[ROUTE + self.hop] = input;
         self.bytes[HEADER + field::CURRENT_HOP] = self.hop as u8 + 1;
         self.bytes[..8].copy_from_slice(&front.to_ne_bytes());
@@ -57,7 +68,6 @@ impl Passing<'_> {
     }
 }
 
-// The two loops are never inlined, so that each has the registers to itself.
 impl Transit {
     /// None for a port whose number needs a two-byte slot.
     pub fn new(settings: &Settings, input: Port) -> Option<Self> {
@@ -70,51 +80,37 @@ impl Transit {
     #[inline(always)]
     fn check(self, frame: &mut impl Buffer) -> Option<Passing<'_>> {
         let size = frame.size();
-        let bytes = frame.window();
-        let signature = u32::from_ne_bytes(read_array(bytes, ADDRESSES));
-        let route_length = usize::from(bytes[HEADER + field::ROUTE_LENGTH]);
-        let hop = usize::from(bytes[HEADER + field::CURRENT_HOP]);
-        let payload_length = usize::from(read_u16(bytes, HEADER + field::PAYLOAD_LENGTH));
-        let passes = signature & self.mask == SIGNATURE
-            && (0 < hop && hop < route_length)
+        let frame = Passing::new(frame.window());
+        let route_length = usize::from(frame.bytes[HEADER + field::ROUTE_LENGTH]);
+        let payload_length = usize::from(read_u16(frame.bytes, HEADER + field::PAYLOAD_LENGTH));
+        let passes = frame.signature() & self.mask == SIGNATURE
+            && (0 < frame.hop && frame.hop < route_length)
             && size >= MIN_FRAME
             && size >= ROUTE + route_length + payload_length;
-        passes.then_some(Passing { bytes, hop })
+        passes.then_some(frame)
     }
 
-    /// Moves the leading frames that all leave on one port, as a whole burst often does.
-    /// Gives that port.
+    /// Moves the leading frames in one piece, as far as they are a train. Gives their port.
     #[inline]
     pub fn forward_train<B: Buffer>(
         self,
         batch: &mut Batch<B>,
         lanes: &mut [Lane<B>],
     ) -> Option<Port> {
-        let output = self.check(batch.first_mut()?)?.output();
+        let [first, ..] = batch.first_chunk_mut::<GROUP>()?;
+        let first = self.check(first)?;
+        let (signature, output) = (first.signature(), first.output());
         let lane = lanes.get_mut(usize::from(output))?;
+        let train = Train { signature, input: self.input, output, addresses: Addresses::of(lane) };
         let fitting = batch.len().min(lane.data.remaining_capacity());
-        let left = self.advance_train(&mut batch[..fitting], output, Addresses::of(lane));
-        move_front(batch, fitting - left, &mut lane.data);
+        let count = train.advance(&mut batch[..fitting]);
+        move_front(batch, count, &mut lane.data);
         Some(output.into())
-    }
-
-    /// Rewrites frames for as long as they leave on `output`, and says how many are left.
-    #[inline(never)]
-    fn advance_train(self, frames: &mut [impl Buffer], output: u8, addresses: Addresses) -> usize {
-        let mut frames = frames.iter_mut();
-        while let Some(frame) = frames.next() {
-            match self.check(frame) {
-                Some(passing) if passing.output() == output => {
-                    passing.advance(self.input, addresses)
-                }
-                _ => return frames.len() + 1,
-            }
-        }
-        0
     }
 
     /// Moves frames to their lanes one by one, with no branch on which port it is.
     /// Gives the first frame that it cannot move.
+    // Never inlined, so that the loop has the registers to itself.
     #[inline(never)]
     pub fn scatter<B: Buffer>(
         self,

@@ -124,3 +124,29 @@ proptest! {
         prop_assert_eq!(node.worker.pool().in_use(), 0);
     }
 }
+
+/// Each check must hold in each lane of the vector, on both sides of its boundary.
+#[test]
+fn one_odd_frame_anywhere_in_a_train_is_handled_by_the_book() {
+    let values = [0, 1, 2, 3, 4, 0x11, 0x18, 39, 40, 41, 0x80, 0xff];
+    let changes = (12..20).chain([37]).flat_map(|offset| values.map(|value| (offset, value)));
+    let changed = changes.map(|(offset, value)| {
+        let mut frame = passing(1);
+        frame[offset] = value;
+        frame
+    });
+    let sized =
+        [20, 21].map(|payload| routed(header(Kind::DATA, 1, 3), &[9, 1, 7], &vec![1; payload]));
+    let mut node = core();
+    for odd in changed.chain(sized).chain([passing(1)[..78].to_vec()]) {
+        for position in 0..9 {
+            let mut frames = vec![passing(1); 9];
+            frames[position] = odd.clone();
+            let mut expected: Vec<_> =
+                frames.iter().filter_map(|frame| by_the_book(frame, 2)).collect();
+            expected.sort_by_key(|&(port, _)| port);
+            node.cable(2).incoming.extend(frames);
+            assert_eq!(node.settle(), expected, "{odd:x?} at {position}");
+        }
+    }
+}
