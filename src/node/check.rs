@@ -67,12 +67,7 @@ pub fn machine() -> Vec<Finding> {
 
 pub fn node(config: &Config) -> Vec<Finding> {
     let setup = config.setup.clone().with_host_port_mtus();
-    let summary = format!(
-        "{} ({}), with {} ports",
-        config.routing.name,
-        config.routing.id,
-        setup.ports.len()
-    );
+    let summary = format!("valid, for {} ({})", config.routing.name, config.routing.id);
     let mut findings = vec![Verdict::Fail.unless("settings", Ok(summary))];
     if setup.ports.iter().any(|(spec, _)| matches!(spec, PortSpec::Kernel(_))) {
         findings.push(Verdict::Fail.unless("privileges", capability(CAP_NET_RAW, "CAP_NET_RAW")));
