@@ -109,6 +109,7 @@ fn metrics_are_served_on_loopback_and_keep_a_hostile_name_as_text() {
     let mut node = rig.node(&namespace, "n", ["--port", "a", "--metrics", "9465"]).unwrap();
     node.start().unwrap();
     let mut command = namespace.command(BINARY).unwrap();
+    command.env("APLASIA_RUN_DIR", rig.directory());
     command.args(["run", "--port", "b", "--name", "x\"} 1\n\x1b[2J", "--control"]);
     let mut hostile =
         command.arg(rig.directory().join("x.sock")).stderr(Stdio::null()).spawn().unwrap();
