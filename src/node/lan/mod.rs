@@ -16,7 +16,7 @@ use crate::wire::payload::{LanClaim, LanProbe, LanToken};
 use crate::wire::{NodeId, Port};
 
 const PROBE_INTERVAL: Duration = Duration::from_millis(250);
-/// The least time between two probes, and between two claims for one token.
+/// The least time between two probes.
 const HURRY: Duration = Duration::from_millis(10);
 /// Three probes may go unanswered.
 const HOLD: Duration = Duration::from_millis(850);
@@ -39,7 +39,7 @@ struct HostPort {
     state: State,
     last_probe: Duration,
     next_probe: Duration,
-    /// Other ports' tokens, and when each may be answered again.
+    /// Other ports' tokens, and when each was last answered.
     rivals: ArrayVec<(LanToken, Duration), MAX_RIVALS>,
 }
 
