@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
-use crate::wire::control::{DEFAULT_COST, MAX_NAME_LEN};
+use crate::wire::control::{Capabilities, DEFAULT_COST, MAX_NAME_LEN};
 use crate::wire::{MAX_PORT, NodeId, Port};
 
 const DAY: Duration = Duration::from_secs(24 * 60 * 60);
@@ -146,6 +146,9 @@ pub struct Config {
     pub seed: u64,
     /// Advertise only when the simulator says so.
     pub(crate) staged: bool,
+    /// What the router's owner can read, as stated to other nodes.
+    #[doc(hidden)]
+    pub capabilities: Capabilities,
 }
 
 impl Config {
@@ -183,6 +186,7 @@ impl Config {
             max_frame_len: Self::DEFAULT_MAX_FRAME_LEN,
             seed: 0,
             staged: false,
+            capabilities: Capabilities::NONE,
         }
     }
 

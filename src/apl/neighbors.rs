@@ -201,6 +201,7 @@ impl Neighbors {
             lossy: heard.is_some_and(Peer::is_lossy),
             name: &config.name,
             cost: config.cost(port),
+            capabilities: config.capabilities,
         };
         out.send(port, hello.encode());
     }

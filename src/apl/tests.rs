@@ -97,6 +97,7 @@ fn hello(router: &mut Router, number: u64, sequence: u32) -> Hello<'static> {
     });
     let sender = Endpoint { id: id(number), boot: 0, port: 0 };
     Hello {
+        capabilities: crate::wire::control::Capabilities::NONE,
         sender,
         hears,
         sequence,

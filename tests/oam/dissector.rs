@@ -62,6 +62,7 @@ fn hello() -> Vec<u8> {
     let sender = Endpoint { id: NodeId::new(1), boot: 7, port: 3 };
     let interval = Duration::from_millis(100);
     Hello {
+        capabilities: aplasia::wire::control::Capabilities::NONE,
         sender,
         hears: None,
         sequence: 1,

@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use super::{DEFAULT_COST, MAX_NAME_LEN, Malformed};
+use super::{Capabilities, DEFAULT_COST, MAX_NAME_LEN, Malformed};
 use crate::wire::{MAX_PORT, NodeId, Port};
 
 const NAME_TLV: u8 = 1;
 const COST_TLV: u8 = 2;
+const CAPABILITIES_TLV: u8 = 3;
 
 /// A TLV's type and length bytes.
 pub const TLV_HEADER_LEN: usize = 2;
@@ -64,13 +65,14 @@ impl<'a> Reader<'a> {
 pub struct Tlvs<'a> {
     pub name: &'a str,
     pub cost: u16,
+    pub capabilities: Capabilities,
 }
 
 impl<'a> Tlvs<'a> {
     /// Reads TLVs to the end of `bytes`, and skips those of an unknown type.
     #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Malformed> {
-        let mut tlvs = Self { name: "", cost: DEFAULT_COST };
+        let mut tlvs = Self { name: "", cost: DEFAULT_COST, capabilities: Capabilities::NONE };
         let mut reader = Reader(bytes);
         while !reader.0.is_empty() {
             let [kind, length] = reader.array()?;
@@ -81,6 +83,7 @@ impl<'a> Tlvs<'a> {
                 (COST_TLV, &[high, low]) if high | low != 0 => {
                     tlvs.cost = u16::from_be_bytes([high, low]);
                 }
+                (CAPABILITIES_TLV, &[bits, ..]) => tlvs.capabilities = Capabilities(bits),
                 (NAME_TLV | COST_TLV, _) => return Err(Malformed),
                 _ => {}
             }
@@ -94,6 +97,13 @@ pub fn put_name(frame: &mut Vec<u8>, name: &str) {
     let name = &name[..name.floor_char_boundary(MAX_NAME_LEN)];
     frame.extend([NAME_TLV, name.len() as u8]);
     frame.extend(name.as_bytes());
+}
+
+/// Appends a capability TLV, unless there are none.
+pub fn put_capabilities(frame: &mut Vec<u8>, capabilities: Capabilities) {
+    if capabilities != Capabilities::NONE {
+        frame.extend([CAPABILITIES_TLV, 1, capabilities.0]);
+    }
 }
 
 /// The bytes that [`put_cost`] appends.

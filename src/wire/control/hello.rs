@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::fields::{self, Reader, Tlvs};
-use super::{HELLO, Malformed};
+use super::{Capabilities, HELLO, Malformed};
 use crate::wire::{NodeId, Port};
 
 const PROBE: u8 = 1 << 0;
@@ -56,6 +56,8 @@ pub struct Hello<'a> {
     pub name: &'a str,
     /// The cost that the sender gives this link.
     pub cost: u16,
+    /// What the sender can read.
+    pub capabilities: Capabilities,
 }
 
 impl<'a> Hello<'a> {
@@ -63,9 +65,9 @@ impl<'a> Hello<'a> {
         let sender = Endpoint::parse(&mut body)?.ok_or(Malformed)?;
         let hears = Endpoint::parse(&mut body)?;
         let (sequence, interval) = (body.u32()?, body.millis()?);
-        let Tlvs { name, cost } = Tlvs::parse(body.0)?;
+        let Tlvs { name, cost, capabilities } = Tlvs::parse(body.0)?;
         let (probe, lossy) = (flags & PROBE != 0, flags & LOSSY != 0);
-        Ok(Self { sender, hears, sequence, interval, probe, lossy, name, cost })
+        Ok(Self { sender, hears, sequence, interval, probe, lossy, name, cost, capabilities })
     }
 
     /// The frame's bytes.
@@ -78,6 +80,7 @@ impl<'a> Hello<'a> {
         fields::put_millis(&mut frame, self.interval);
         fields::put_name(&mut frame, self.name);
         fields::put_cost(&mut frame, self.cost);
+        fields::put_capabilities(&mut frame, self.capabilities);
         super::seal(frame)
     }
 }

@@ -3,12 +3,14 @@
 //! `docs/control-frames.md` gives the layout.
 
 mod advertisement;
+mod capabilities;
 mod fields;
 mod hello;
 #[cfg(test)]
 mod tests;
 
 pub use advertisement::{Advertisement, Flags, Hop, Link, Origin, links_per_frame};
+pub use capabilities::Capabilities;
 pub use hello::{Endpoint, Hello};
 
 use fields::Reader;

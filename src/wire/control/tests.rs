@@ -49,6 +49,7 @@ fn origin(name: &str) -> Origin<'_> {
 
 fn hello() -> Hello<'static> {
     Hello {
+        capabilities: Capabilities::NONE,
         sender: Endpoint { id: NodeId::new(0x0a), boot: 0x0102_0304, port: 3 },
         hears: None,
         sequence: 7,
@@ -147,7 +148,7 @@ proptest! {
         padding in vec(any::<u8>(), 0..20),
     ) {
         let interval = Duration::from_millis(millis.into());
-        let hello = Hello { sender, hears, sequence, interval, probe, lossy, name: &name, cost };
+        let hello = Hello { sender, hears, sequence, interval, probe, lossy, name: &name, cost, capabilities: Capabilities::NONE };
         let bytes = hello.encode();
         prop_assert!((0..bytes.len()).all(|length| Frame::parse(&bytes[..length]).is_err()));
         let padded = [bytes, padding].concat();

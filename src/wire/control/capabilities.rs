@@ -1,0 +1,24 @@
+//! What a node can read beyond the frames that every node can.
+
+/// A set of abilities. A node that states none is sent nothing that needs one.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Capabilities(pub(super) u8);
+
+impl Capabilities {
+    pub const NONE: Self = Self(0);
+    /// It answers MTU probes.
+    pub const MTU_PROBES: Self = Self(1 << 0);
+    /// It joins the pieces of a split frame.
+    pub const JOINING: Self = Self(1 << 1);
+    /// It forgets a host when told that the host is not where it was sent.
+    pub const HOST_ABSENCE: Self = Self(1 << 2);
+    /// With a key, it binds each control frame to its link and its moment.
+    pub const FRESHNESS: Self = Self(1 << 3);
+    /// All that this version has.
+    pub const ALL: Self = Self(0b1111);
+
+    #[inline]
+    pub fn has(self, wanted: Self) -> bool {
+        self.0 & wanted.0 == wanted.0
+    }
+}
