@@ -79,6 +79,22 @@ impl<'a> IpPacket<'a> {
         }
     }
 
+    /// Whether TCP follows with no option or extension header before it.
+    pub fn is_plain_tcp(self) -> bool {
+        self.protocol() == Some(TCP) && (!self.v4 || self.header == V4_HEADER)
+    }
+
+    /// Whether no router may fragment the packet.
+    pub fn is_atomic(self) -> bool {
+        const DONT_FRAGMENT: u8 = 0x40;
+        !self.v4 || self.bytes[6] & DONT_FRAGMENT != 0
+    }
+
+    /// Whether the header's checksum is right, if it has one.
+    pub fn is_intact(self) -> bool {
+        !self.v4 || Sum::default().bytes(&self.bytes[..self.header]).finish() == 0
+    }
+
     #[inline]
     pub fn payload(self) -> &'a [u8] {
         &self.bytes[self.header..]

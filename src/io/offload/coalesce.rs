@@ -5,9 +5,8 @@
 use arrayvec::ArrayVec;
 
 use super::{Offload, tcp};
-use crate::wire::checksum::Sum;
 use crate::wire::ethernet::{self, EthernetFrame};
-use crate::wire::ip::{self, IpPacket, TCP, V4_CHECKSUM, V4_HEADER, V4_ID, V6_HEADER};
+use crate::wire::ip::{self, IpPacket, TCP, V4_CHECKSUM, V4_ID, V6_HEADER};
 use crate::wire::{read_u16, write_u16};
 
 const MAX_TCP_HEADER: usize = 60;
@@ -68,10 +67,9 @@ impl<'a> Segment<'a> {
     fn parse(frame: &'a [u8]) -> Option<Self> {
         let ip = IpPacket::inside(EthernetFrame::parse(frame)?)?;
         let payload = ethernet::HEADER + ip.header_len() + tcp::header_len(ip.payload())?;
-        let is_plain = ip.protocol() == Some(TCP)
+        let is_plain = ip.is_plain_tcp()
             && ethernet::HEADER + ip.header_len() + ip.payload().len() == frame.len()
             && ethernet::HEADER + ip.total_len() == frame.len()
-            && (!ip.is_v4() || ip.header_len() == V4_HEADER)
             && ip.payload()[tcp::FLAGS] & !tcp::PSH == tcp::ACK;
         (is_plain && payload < frame.len()).then_some(Self { frame, ip, payload })
     }
@@ -119,9 +117,7 @@ impl<'a> Segment<'a> {
     }
 
     fn is_intact(self) -> bool {
-        let segment = self.ip.payload();
-        (!self.ip.is_v4() || Sum::default().bytes(self.network()).finish() == 0)
-            && self.ip.pseudo_header(TCP, segment.len()).bytes(segment).finish() == 0
+        tcp::is_intact(self.ip, self.ip.payload())
     }
 
     /// The virtio-net header and this segment's headers, for a frame of `size` bytes.

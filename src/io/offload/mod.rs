@@ -7,6 +7,7 @@
 
 mod coalesce;
 mod segment;
+mod tcp;
 #[cfg(test)]
 mod tests;
 
@@ -16,30 +17,6 @@ pub use segment::Segments;
 use crate::counters::DropReason;
 use crate::wire::checksum::Sum;
 use crate::wire::{read_array, write_u16};
-
-/// Offsets and flags of the TCP header.
-mod tcp {
-    pub const SEQUENCE: usize = 4;
-    pub const DATA_OFFSET: usize = 12;
-    pub const FLAGS: usize = 13;
-    pub const CHECKSUM: usize = 16;
-    pub const MIN_HEADER: usize = 20;
-
-    pub const FIN: u8 = 0x01;
-    pub const PSH: u8 = 0x08;
-    pub const ACK: u8 = 0x10;
-    pub const CWR: u8 = 0x80;
-
-    /// The length of the header that starts `segment`, if all of it is there.
-    pub fn header_len(segment: &[u8]) -> Option<usize> {
-        let length = usize::from(segment.get(DATA_OFFSET)? >> 4) * 4;
-        (MIN_HEADER..=segment.len()).contains(&length).then_some(length)
-    }
-
-    pub fn sequence(header: &[u8]) -> u32 {
-        u32::from_be_bytes(crate::wire::read_array(header, SEQUENCE))
-    }
-}
 
 mod udp {
     pub const LENGTH: usize = 4;

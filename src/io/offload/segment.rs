@@ -2,7 +2,7 @@
 
 use super::{Offload, tcp, udp, write_checksum};
 use crate::wire::ethernet::EthernetFrame;
-use crate::wire::ip::{self, IpPacket, TCP, UDP, V4_HEADER, V6_HEADER};
+use crate::wire::ip::{self, IpPacket, TCP, UDP, V4_HEADER, V4_ID, V6_HEADER};
 use crate::wire::{read_u16, write_u16};
 
 /// The segments of a large frame that are still to be made.
@@ -17,6 +17,8 @@ pub struct Segments {
     segment_size: usize,
     payload_size: usize,
     made: usize,
+    /// What is added to the IPv4 id of the first segment.
+    first_id: u16,
 }
 
 impl Segments {
@@ -49,8 +51,40 @@ impl Segments {
             segment_size: offload.segment_size.into(),
             payload_size: frame.len().checked_sub(payload)?,
             made: 0,
+            first_id: 0,
         };
         (segments.segment_size > 0 && segments.payload_size > 0).then_some(segments)
+    }
+
+    /// Cuts a finished TCP frame into the fewest segments of at most `longest` bytes, all as
+    /// near to one size as can be. `None` if that would change its meaning or hide damage.
+    pub fn to_fit(frame: &[u8], longest: usize) -> Option<Self> {
+        let ethernet = EthernetFrame::parse(frame)?;
+        let network = ethernet.payload_offset();
+        let ip = IpPacket::inside(ethernet).filter(|ip| ip.is_plain_tcp() && ip.is_atomic())?;
+        let transport = network + ip.header_len();
+        // What follows the packet is padding.
+        let segment = frame.get(transport..network + ip.total_len())?;
+        let (header, data) = segment.split_at(tcp::header_len(segment)?);
+        let payload = transport + header.len();
+        let room = longest.checked_sub(payload).filter(|&room| room > 0)?;
+        if data.is_empty() || !tcp::may_be_repeated(header) || !tcp::is_intact(ip, segment) {
+            return None;
+        }
+        let count = data.len().div_ceil(room);
+        Some(Self {
+            tunnel: None,
+            network,
+            transport,
+            payload,
+            protocol: TCP,
+            segment_size: data.len().div_ceil(count),
+            payload_size: data.len(),
+            made: 0,
+            // Ids start at `count` times the frame's, so that those of consecutive frames
+            // run on and the segments can be merged. Under DF they are free (RFC 6864).
+            first_id: read_u16(frame, network + V4_ID).wrapping_mul((count - 1) as u16),
+        })
     }
 
     /// The size of the next segment, while there is one.
@@ -68,12 +102,13 @@ impl Segments {
     pub fn write_next(&mut self, frame: &[u8], segment: &mut [u8]) {
         let (index, size) = (self.made, segment.len());
         self.made += 1;
+        let id = self.first_id.wrapping_add(index as u16);
         let done = index * self.segment_size;
         let (headers, payload) = segment.split_at_mut(self.payload);
         headers.copy_from_slice(&frame[..self.payload]);
         payload.copy_from_slice(&frame[self.payload + done..][..payload.len()]);
 
-        ip::resize(&mut segment[self.network..], size - self.network, index as u16);
+        ip::resize(&mut segment[self.network..], size - self.network, id);
         if self.protocol == TCP {
             let header = &mut segment[self.transport..];
             let sequence = tcp::sequence(header).wrapping_add(done as u32);
