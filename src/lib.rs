@@ -24,6 +24,8 @@ pub mod datapath;
 #[doc(hidden)]
 pub mod generator;
 #[doc(hidden)]
+pub mod interrupt;
+#[doc(hidden)]
 pub mod io;
 #[doc(hidden)]
 pub mod lab;

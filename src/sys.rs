@@ -18,6 +18,34 @@ use nix::unistd::{ForkResult, Pid, getppid};
 
 const THIS_THREAD: Pid = Pid::from_raw(0);
 
+/// A privilege, numbered as in `linux/capability.h`.
+#[derive(Clone, Copy)]
+pub(crate) enum Capability {
+    NetAdmin = 12,
+    NetRaw = 13,
+    SysAdmin = 21,
+}
+
+impl Capability {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::NetAdmin => "CAP_NET_ADMIN",
+            Self::NetRaw => "CAP_NET_RAW",
+            Self::SysAdmin => "CAP_SYS_ADMIN",
+        }
+    }
+}
+
+/// Whether all of these are in the effective set of the process.
+pub(crate) fn holds(capabilities: &[Capability]) -> io::Result<bool> {
+    let status = fs::read_to_string("/proc/self/status").map_err(|error| {
+        io::Error::new(error.kind(), format!("cannot read /proc/self/status: {error}"))
+    })?;
+    let effective = status.lines().find_map(|line| line.strip_prefix("CapEff:"));
+    let held = effective.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0);
+    Ok(capabilities.iter().all(|&capability| held >> capability as u32 & 1 == 1))
+}
+
 /// The CPUs on which the calling thread may run.
 pub fn allowed_cpus() -> io::Result<Vec<usize>> {
     let set = sched_getaffinity(THIS_THREAD)?;

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use aplasia::control::{CaptureStream, PortReport, Status};
-use aplasia::lab::{catch_interrupts, pause};
+use aplasia::interrupt::{catch_interrupts, pause};
 use aplasia::text::decode::quote;
 use aplasia::text::printable;
 use aplasia::text::quantity::seconds;

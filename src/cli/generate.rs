@@ -7,8 +7,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use aplasia::generator::{self, Frames, Job, Load, Outcome, Pattern, Report, Search, Volume};
 use aplasia::generator::{RouteChoice, Sizes};
+use aplasia::interrupt::{catch_interrupts, check_interrupt};
 use aplasia::io::PortSpec;
-use aplasia::lab::{catch_interrupts, check_interrupt};
 use aplasia::text::quantity::{self, seconds};
 use aplasia::text::save;
 

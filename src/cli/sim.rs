@@ -1,6 +1,7 @@
 //! `aplasia sim`: the routing protocol on a topology, scored against the optimum.
 
 mod betas;
+mod dump;
 mod figures;
 mod report;
 mod sweep;

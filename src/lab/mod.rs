@@ -36,4 +36,6 @@ pub use plan::{Backend, Plan};
 pub use privilege::gain_privileges;
 pub use raw_socket::RawSocket;
 pub use rig::Rig;
-pub use wait::{PATIENCE, catch_interrupts, check_interrupt, pause, wait_for};
+pub use wait::{PATIENCE, wait_for};
+
+pub use crate::interrupt::{catch_interrupts, check_interrupt, pause};

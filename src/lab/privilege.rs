@@ -10,10 +10,10 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::unistd::{Pid, getegid, geteuid};
 
 use crate::control::run_directory;
-use crate::sys;
+use crate::sys::{self, Capability};
 
-/// CAP_NET_ADMIN, CAP_NET_RAW and CAP_SYS_ADMIN.
-const CAPABILITIES: u64 = 1 << 12 | 1 << 13 | 1 << 21;
+const CAPABILITIES: [Capability; 3] =
+    [Capability::NetAdmin, Capability::NetRaw, Capability::SysAdmin];
 
 /// Makes this process able to build labs. Call it before starting any thread.
 pub fn gain_privileges() -> Result<()> {
@@ -50,12 +50,8 @@ fn prepare() -> Result<()> {
 }
 
 fn is_privileged() -> Result<bool> {
-    let status = fs::read_to_string("/proc/self/status").context("cannot read /proc")?;
-    let effective = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("CapEff:")?.trim(), 16).ok());
     // Capabilities from a file would not reach the nodes, so only root's count.
-    Ok(geteuid().is_root() && effective.is_some_and(|held| held & CAPABILITIES == CAPABILITIES))
+    Ok(geteuid().is_root() && sys::holds(&CAPABILITIES)?)
 }
 
 /// The run directory depends on the user id, which is about to become 0.

@@ -1,6 +1,6 @@
 //! Whether this machine can run a node, found out without changing anything.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::net::TcpListener;
 use std::thread;
 
@@ -10,9 +10,8 @@ use serde::Serialize;
 
 use super::{Config, placement, server};
 use crate::io::{self, Interface, PortSpec, Role, Setup, pci};
+use crate::sys::{self, Capability};
 
-const CAP_NET_ADMIN: u32 = 12;
-const CAP_NET_RAW: u32 = 13;
 /// Enough for two NICs and a few workers.
 const TYPICAL_MEGABYTES: usize = 512;
 
@@ -57,7 +56,7 @@ impl Verdict {
 /// What each kind of port would need. No finding fails, as no port was asked for.
 pub fn machine() -> Vec<Finding> {
     vec![
-        Verdict::Warn.unless("kernel ports", capability(CAP_NET_RAW, "CAP_NET_RAW")),
+        Verdict::Warn.unless("kernel ports", capability(Capability::NetRaw)),
         Verdict::Warn.unless("TAP ports", tap_devices()),
         Verdict::Warn.unless("DPDK ports", dpdk()),
         Verdict::Warn.unless("hugepages", hugepages(TYPICAL_MEGABYTES)),
@@ -70,7 +69,7 @@ pub fn node(config: &Config) -> Vec<Finding> {
     let summary = format!("valid, for {} ({})", config.routing.name, config.routing.id);
     let mut findings = vec![Verdict::Fail.unless("settings", Ok(summary))];
     if setup.ports.iter().any(|(spec, _)| matches!(spec, PortSpec::Kernel(_))) {
-        findings.push(Verdict::Fail.unless("privileges", capability(CAP_NET_RAW, "CAP_NET_RAW")));
+        findings.push(Verdict::Fail.unless("privileges", capability(Capability::NetRaw)));
     }
     for (spec, role) in &setup.ports {
         let subject = format!("port {}", spec.name());
@@ -134,17 +133,14 @@ fn no_problem(problem: Option<String>, otherwise: &str) -> Result<String> {
     problem.map_or_else(|| Ok(otherwise.to_owned()), |problem| Err(anyhow!(problem)))
 }
 
-fn capability(bit: u32, name: &str) -> Result<String> {
-    let status =
-        fs::read_to_string("/proc/self/status").context("cannot read /proc/self/status")?;
-    let effective = status.lines().find_map(|line| line.strip_prefix("CapEff:"));
-    let held = effective.and_then(|mask| u64::from_str_radix(mask.trim(), 16).ok()).unwrap_or(0);
-    ensure!(held >> bit & 1 == 1, "{}", io::lack_of(name));
+fn capability(needed: Capability) -> Result<String> {
+    let name = needed.name();
+    ensure!(sys::holds(&[needed])?, "{}", io::lack_of(name));
     Ok(format!("{name} is held"))
 }
 
 fn tap_devices() -> Result<String> {
-    let held = capability(CAP_NET_ADMIN, "CAP_NET_ADMIN")?;
+    let held = capability(Capability::NetAdmin)?;
     File::options().read(true).write(true).open("/dev/net/tun").map_err(|error| {
         anyhow!("cannot open /dev/net/tun ({error}); run `modprobe tun && chmod 666 /dev/net/tun`")
     })?;
@@ -179,7 +175,7 @@ fn kernel_port(subject: &str, name: &str, role: Role, setup: &Setup) -> Finding 
     let usable = || {
         let needed = if role == Role::Fabric { setup.mtu(role) } else { 0 };
         let fix = format!("run `ip link set {name} mtu {needed}`");
-        let can_raise = capability(CAP_NET_ADMIN, "CAP_NET_ADMIN").is_ok();
+        let can_raise = capability(Capability::NetAdmin).is_ok();
         ensure!(mtu >= needed || can_raise, "MTU {mtu} is too small for full host frames; {fix}");
         ensure!(interface.is_up(), "it is down; run `ip link set {name} up`");
         ensure!(interface.has_carrier(), "it has no carrier; check the cable and its other end");

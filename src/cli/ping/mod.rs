@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use aplasia::control::{Client, Echo, EchoOutcome, Plane};
-use aplasia::lab::{catch_interrupts, check_interrupt, pause};
+use aplasia::interrupt::{catch_interrupts, check_interrupt, pause};
 use aplasia::rtt::Atlas;
 use aplasia::text::quantity::seconds;
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail, ensure};
 use aplasia::control::{Client, Echo, Plane};
-use aplasia::lab::{catch_interrupts, check_interrupt};
+use aplasia::interrupt::{catch_interrupts, check_interrupt};
 use aplasia::rtt::{Atlas, Course, Samples, Schedule};
 use aplasia::text::save;
 use indicatif::ProgressBar;

@@ -1,13 +1,11 @@
 //! Results as text, JSON and CSV.
 
-use std::io::Write;
 use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Result;
-use aplasia::sim::{Run, model};
+use aplasia::sim::model;
 use aplasia::text::{printable, save};
-use aplasia::topology::Topology;
 use serde::Serialize;
 
 use super::sweep::Case;
@@ -51,16 +49,6 @@ struct Json {
     row: Row,
     messages_by_round: Vec<f64>,
     model_messages_by_round: Vec<f64>,
-}
-
-#[derive(Serialize)]
-struct DumpedPair<'a> {
-    src: &'a str,
-    dst: &'a str,
-    primary: Option<Vec<&'a str>>,
-    secondary: Option<Vec<&'a str>>,
-    #[serde(skip_serializing_if = "Vec::is_empty")]
-    further: Vec<Vec<&'a str>>,
 }
 
 pub fn milliseconds(time: Duration) -> f64 {
@@ -219,24 +207,5 @@ pub fn write_csv(path: &Path, cases: &[Case<'_>]) -> Result<()> {
             writer.serialize(row)?;
         }
         Ok(writer.flush()?)
-    })
-}
-
-pub fn dump_paths(path: &Path, topology: &Topology, run: &Run<'_>) -> Result<()> {
-    save::write(path, |file| {
-        for (source, destination) in run.pairs() {
-            let names =
-                |nodes: Vec<usize>| nodes.into_iter().map(|node| topology.name(node)).collect();
-            let mut paths = run.paths(source, destination).map(names);
-            let pair = DumpedPair {
-                src: topology.name(source),
-                dst: topology.name(destination),
-                primary: paths.next(),
-                secondary: paths.next(),
-                further: paths.collect(),
-            };
-            writeln!(file, "{}", serde_json::to_string(&pair)?)?;
-        }
-        Ok(())
     })
 }

@@ -9,7 +9,7 @@ use aplasia::topology::Topology;
 use indicatif::{ProgressBar, ProgressStyle};
 use rayon::prelude::*;
 
-use super::report;
+use super::dump;
 
 /// The progress bar's steps for one run.
 const TICKS: f64 = 1e9;
@@ -43,7 +43,7 @@ pub fn run(cases: &mut [Case<'_>], runs: usize, dump: Option<&Path>) -> Result<(
         let run =
             Run::with_progress(case.topology, &scenario, |share| bar.inc((share * TICKS) as u64))?;
         if let Some(path) = dump.filter(|_| number + 1 == runs) {
-            report::dump_paths(path, case.topology, &run)?;
+            dump::write(path, case.topology, &run)?;
         }
         Ok((run.measures().clone(), run.routing_time()))
     };
