@@ -81,10 +81,8 @@ impl<P: Pool> Worker<P> {
     pub fn run(mut self) {
         let shared = self.shared.clone();
         let inbox = &shared.inboxes[self.index];
-        let descriptors: Vec<_> =
-            self.inputs.iter().map(|input| input.queue.descriptors()).collect();
-        let must_poll = descriptors.iter().any(Vec::is_empty);
-        let mut sleeper = Sleeper::new(inbox.doorbell.clone(), &descriptors.concat());
+        let must_poll = self.inputs.iter().any(|input| input.queue.descriptors().is_empty());
+        let mut sleeper = Sleeper::new(inbox.doorbell.clone());
         let has_work = || !inbox.outgoing.is_empty() || shared.is_stopping();
         let (mut last_traffic, mut streak) = (self.now, 0);
         while !shared.is_stopping() {
@@ -102,7 +100,11 @@ impl<P: Pool> Worker<P> {
             match shared.settings.idle.rest(streak, quiet, must_poll || round.backlog) {
                 Rest::None => continue,
                 Rest::Pause(time) => std::thread::sleep(time),
-                Rest::Sleep(limit) => sleeper.sleep(limit, has_work),
+                Rest::Sleep(limit) => {
+                    let descriptors =
+                        self.inputs.iter().flat_map(|input| input.queue.descriptors());
+                    sleeper.sleep(limit, descriptors, has_work);
+                }
             }
             self.now = Instant::now();
         }

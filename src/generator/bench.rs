@@ -3,7 +3,7 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 
 use super::frames::new_source;
 use super::tally::Tally;
@@ -92,7 +92,8 @@ impl Job {
             self.await_link(spec, port.device.as_ref())?;
         }
         let source = new_source();
-        let frames = Frames::stamped(&self.pattern, ports[0].device.mac(), source)?;
+        let mac = ports[0].device.condition().context("the sending port's device is gone")?.mac;
+        let frames = Frames::stamped(&self.pattern, mac, source)?;
         let (tx, rx) = match ports {
             [first, last] => (&mut first.tx, &mut last.rx),
             [only] => (&mut only.tx, &mut only.rx),
@@ -104,7 +105,7 @@ impl Job {
 
     fn await_link(&self, spec: &PortSpec, device: &dyn Device) -> Result<()> {
         let start = Instant::now();
-        while !device.has_carrier() {
+        while !device.condition().is_some_and(|condition| condition.carrier) {
             ensure!(
                 start.elapsed() < LINK_PATIENCE && !(self.is_interrupted)(),
                 "port {} has no link; check its cable, and start its peer",

@@ -1,12 +1,13 @@
 //! Sleeping until a frame arrives or another thread has something to hand over.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsRawFd, BorrowedFd};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering, fence};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nix::sys::eventfd::{EfdFlags, EventFd};
+use nix::sys::socket::{getsockopt, sockopt::SocketError};
 
 /// Wakes a [`Sleeper`]. Ringing makes no system call while that thread is awake.
 pub struct Doorbell {
@@ -31,51 +32,59 @@ impl Doorbell {
     }
 }
 
-/// The thread behind a [`Doorbell`], and the descriptors that wake it as well.
+/// The thread behind a [`Doorbell`].
 pub struct Sleeper {
     doorbell: Arc<Doorbell>,
+    /// Empty between calls, and kept only for its room.
     watched: Vec<libc::pollfd>,
 }
 
 impl Sleeper {
-    /// The descriptors should stay open for as long as the sleeper is used.
-    pub fn new(doorbell: Arc<Doorbell>, descriptors: &[BorrowedFd<'_>]) -> Self {
-        let watched = std::iter::once(&doorbell.event.as_fd())
-            .chain(descriptors)
-            .map(|fd| libc::pollfd { fd: fd.as_raw_fd(), events: libc::POLLIN, revents: 0 })
-            .collect();
-        Self { doorbell, watched }
+    pub fn new(doorbell: Arc<Doorbell>) -> Self {
+        Self { doorbell, watched: Vec::new() }
     }
 
-    /// Sleeps for at most `limit`, unless `has_work` finds something already handed over.
-    pub fn sleep(&mut self, limit: Duration, has_work: impl FnOnce() -> bool) {
+    /// Sleeps until the doorbell rings or one of `descriptors` is readable, and for at most
+    /// `limit`, unless `has_work` finds something already handed over.
+    pub fn sleep<'a>(
+        &mut self,
+        limit: Duration,
+        descriptors: impl IntoIterator<Item = BorrowedFd<'a>>,
+        has_work: impl FnOnce() -> bool,
+    ) {
         self.doorbell.asleep.store(true, Ordering::Relaxed);
         fence(Ordering::SeqCst);
         if !has_work() {
-            self.poll(limit);
+            let entry = |fd| libc::pollfd { fd, events: libc::POLLIN, revents: 0 };
+            self.watched.push(entry(self.doorbell.event.as_raw_fd()));
+            self.watched.extend(descriptors.into_iter().map(|fd| entry(fd.as_raw_fd())));
+            let start = Instant::now();
+            while self.poll(limit.saturating_sub(start.elapsed())) {}
+            self.watched.clear();
         }
         self.doorbell.asleep.store(false, Ordering::Relaxed);
     }
 
-    fn poll(&mut self, limit: Duration) {
+    /// True if only errors ended the sleep. They will not do so again.
+    fn poll(&mut self, limit: Duration) -> bool {
         let limit = nix::sys::time::TimeSpec::from_duration(limit);
         let (watched, count) = (self.watched.as_mut_ptr(), self.watched.len() as libc::nfds_t);
         // SAFETY: the pointer and count describe `self.watched`, and `limit` outlives the call.
         if unsafe { libc::ppoll(watched, count, limit.as_ref(), std::ptr::null()) } <= 0 {
-            return;
+            return false;
         }
         if self.watched[0].revents != 0 {
             let _ = self.doorbell.event.read();
         }
-        for entry in self.watched.iter_mut().filter(|entry| entry.revents & libc::POLLERR != 0) {
+        for entry in self.watched.iter_mut().filter(|entry| entry.revents & !libc::POLLIN != 0) {
             // A packet socket whose interface went down polls as failed until the error is
             // read. A TAP device that was deleted has none to read, and is gone for good.
-            // SAFETY: the descriptor is open, as `new` asks, and is only used for this call.
+            // SAFETY: `sleep` borrows the descriptor for longer than this call.
             let descriptor = unsafe { BorrowedFd::borrow_raw(entry.fd) };
-            let error = nix::sys::socket::sockopt::SocketError;
-            if nix::sys::socket::getsockopt(&descriptor, error).is_err() {
+            if !getsockopt(&descriptor, SocketError).is_ok_and(|error| error != 0) {
                 entry.fd = -1;
             }
         }
+        self.watched.iter().all(|entry| entry.revents & libc::POLLIN == 0)
     }
 }

@@ -2,51 +2,20 @@
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use std::sync::{Arc, Mutex, PoisonError};
-
-use anyhow::Result;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::buffer::HEADROOM;
-use super::{Backend, Buffer, Pool, WINDOW};
+use super::{Buffer, Pool, WINDOW};
 use crate::counters::Counter;
-
-/// The back end of a node whose ports are all the kernel's. Each worker has its own pool.
-pub(super) struct Heap {
-    frame_room: usize,
-    buffers_per_worker: usize,
-    in_use: Mutex<Vec<Arc<Counter>>>,
-}
-
-impl Heap {
-    pub fn new(frame_room: usize, buffers_per_worker: usize) -> Self {
-        Self { frame_room, buffers_per_worker, in_use: Mutex::default() }
-    }
-}
-
-impl Backend for Heap {
-    type Pool = HeapPool;
-
-    const NAME: &'static str = "af-packet";
-
-    fn enter_worker(&self) -> Result<HeapPool> {
-        let pool = HeapPool::new(self.frame_room, self.buffers_per_worker);
-        self.in_use.lock().unwrap_or_else(PoisonError::into_inner).push(pool.0.in_use.clone());
-        Ok(pool)
-    }
-
-    fn buffers(&self) -> (usize, usize) {
-        let pools = self.in_use.lock().unwrap_or_else(PoisonError::into_inner);
-        let in_use: u64 = pools.iter().map(|count| count.get()).sum();
-        (pools.len() * self.buffers_per_worker, in_use as usize)
-    }
-}
 
 /// A pool for one thread. It makes its buffers on first use, so an idle node stays small.
 pub struct HeapPool(Rc<Shelf>);
 
 struct Shelf {
     free: RefCell<Vec<Box<[u8]>>>,
-    unmade: Cell<usize>,
+    made: Cell<usize>,
+    limit: Arc<AtomicUsize>,
     storage_size: usize,
     in_use: Arc<Counter>,
 }
@@ -54,11 +23,17 @@ struct Shelf {
 impl HeapPool {
     /// A pool of `buffers` buffers, for frames of up to `frame_room` bytes.
     pub fn new(frame_room: usize, buffers: usize) -> Self {
+        Self::shared(frame_room, Arc::new(buffers.into()), Arc::default())
+    }
+
+    /// A pool whose `limit` other threads may raise, and whose use they can see.
+    pub(super) fn shared(frame_room: usize, limit: Arc<AtomicUsize>, in_use: Arc<Counter>) -> Self {
         Self(Rc::new(Shelf {
-            free: RefCell::new(Vec::with_capacity(buffers)),
-            unmade: Cell::new(buffers),
+            free: RefCell::default(),
+            made: Cell::new(0),
+            limit,
             storage_size: HEADROOM + frame_room.max(2 * WINDOW),
-            in_use: Arc::default(),
+            in_use,
         }))
     }
 
@@ -74,7 +49,7 @@ impl Pool for HeapPool {
     fn take(&self, _size: usize) -> Option<HeapBuffer> {
         let shelf = &self.0;
         let storage = shelf.free.borrow_mut().pop().or_else(|| {
-            shelf.unmade.set(shelf.unmade.get().checked_sub(1)?);
+            shelf.made.set(Some(shelf.made.get() + 1).filter(|&n| n <= shelf.limit.load(Relaxed))?);
             Some(vec![0; shelf.storage_size].into())
         })?;
         shelf.in_use.add(1);

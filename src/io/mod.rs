@@ -10,23 +10,27 @@ mod doorbell;
 #[cfg(feature = "dpdk")]
 mod dpdk;
 mod heap;
+mod heap_backend;
 mod kernel;
 mod link_events;
 pub mod offload;
 mod open;
 pub mod pci;
+mod setup;
 mod spec;
 
 use std::os::fd::BorrowedFd;
 
 use anyhow::Result;
+use arrayvec::ArrayVec;
 
 pub use buffer::{BATCH, Batch, Buffer, Pool, WINDOW, move_front, prefetch};
 pub use doorbell::{Doorbell, Sleeper};
 pub use heap::{HeapBuffer, HeapPool};
 pub use kernel::{Interface, lack_of};
 pub use link_events::LinkEvents;
-pub use open::{NO_DPDK, PortUser, Setup, dpdk_version, hugepage_demand, with_ports};
+pub use open::{BackendUser, PortUser, dpdk_version, hugepage_demand, with_backend, with_ports};
+pub use setup::{NO_DPDK, Opening, Setup};
 pub use spec::{DpdkSpec, PortSpec};
 
 use crate::counters::{DropReason, Drops};
@@ -45,9 +49,21 @@ pub trait Backend: Send + Sync + 'static {
     /// Prepares the calling thread to move frames, and gives it its buffers.
     fn enter_worker(&self) -> Result<Self::Pool>;
 
+    /// Opens a port, at any time, and may block. An attempt that fails changes nothing.
+    /// Dropping the port's queues and device closes it.
+    fn open(&self, spec: &PortSpec, role: Role, context: &Opening) -> Result<OpenPort<Self::Pool>>;
+
+    /// The longest frame that a buffer holds.
+    fn largest_frame(&self) -> usize;
+
     /// How many buffers exist, and how many of them are in use.
     fn buffers(&self) -> (usize, usize);
 }
+
+/// The cause of an error from [`Backend::open`] when the device does not exist, or not yet.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Absent(String);
 
 /// Which side of the node a port is on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -67,9 +83,9 @@ pub struct OpenPort<P: Pool> {
 
 /// A port as the threads that move no frames see it.
 pub trait Device: Send + Sync {
-    fn mac(&self) -> MacAddr;
-
-    fn has_carrier(&self) -> bool;
+    /// How the device is now, which may take long to ask. None if it is gone, or must be
+    /// opened again.
+    fn condition(&self) -> Option<Condition>;
 
     /// Whether [`LinkEvents`] reports each change of carrier; if not, it must be polled.
     fn announces_carrier(&self) -> bool {
@@ -84,13 +100,27 @@ pub trait Device: Send + Sync {
     }
 }
 
+/// All that can change about a device while it is open.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Condition {
+    pub mac: MacAddr,
+    pub carrier: bool,
+    /// The most that it takes behind the Ethernet header.
+    pub mtu: usize,
+    /// What is wrong with it, and the fix.
+    pub problem: Option<String>,
+}
+
+/// What becomes readable when a frame arrives in a queue.
+pub type Descriptors<'a> = ArrayVec<BorrowedFd<'a>, 2>;
+
 pub trait RxQueue<P: Pool>: Send {
     /// Fills the empty `batch` with up to [`BURST`] frames, without waiting.
     fn receive(&mut self, pool: &P, batch: &mut Batch<P::Buffer>, drops: &Drops);
 
-    /// What becomes readable when a frame arrives. Without any, the queue must be polled.
-    fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
-        Vec::new()
+    /// Without any, the queue must be polled.
+    fn descriptors(&self) -> Descriptors<'_> {
+        Descriptors::new()
     }
 }
 

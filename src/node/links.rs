@@ -27,7 +27,10 @@ impl Watcher {
     pub fn new(devices: Arc<[Box<dyn Device>]>) -> Result<Self> {
         // Subscribing first leaves no gap in which a change could be missed.
         let events = LinkEvents::subscribe()?;
-        let carriers = devices.iter().map(|device| device.has_carrier()).collect();
+        let carriers = devices
+            .iter()
+            .map(|device| device.condition().is_some_and(|now| now.carrier))
+            .collect();
         Ok(Self { devices, events, carriers, doorbell: Doorbell::new()? })
     }
 
@@ -41,18 +44,24 @@ impl Watcher {
     }
 
     pub fn run(mut self, node: &Handle) -> Result<()> {
-        let mut sleeper = Sleeper::new(self.doorbell.clone(), &self.events.descriptors());
+        let mut sleeper = Sleeper::new(self.doorbell.clone());
         let must_poll = self.devices.iter().any(|device| !device.announces_carrier());
         while !node.shared.is_stopping() {
             let announced = self.events.take();
             for (port, (device, known)) in self.devices.iter().zip(&mut self.carriers).enumerate() {
-                if (announced || !device.announces_carrier()) && device.has_carrier() != *known {
+                if (announced || !device.announces_carrier())
+                    && device.condition().is_some_and(|now| now.carrier) != *known
+                {
                     *known = !*known;
                     let up = *known;
                     node.tell(move |slow_path| slow_path.set_carrier(port as Port, up));
                 }
             }
-            sleeper.sleep(if must_poll { POLL } else { UNTIL_WOKEN }, || node.shared.is_stopping());
+            sleeper.sleep(
+                if must_poll { POLL } else { UNTIL_WOKEN },
+                self.events.descriptors(),
+                || node.shared.is_stopping(),
+            );
         }
         Ok(())
     }

@@ -5,20 +5,21 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::dpdk_sys as sys;
 use crate::counters::DropReason;
-use crate::io::{Device, LinkEvents};
+use crate::io::{Condition, Device, LinkEvents};
 use crate::wire::MacAddr;
 
 /// Each queue holds one of these, so the port is closed only after the last burst.
 pub struct Ethdev {
     pub id: u16,
     pub is_nic: bool,
+    mtu: usize,
     /// DPDK leaves it to us to make one control call on a port at a time.
     control: Mutex<()>,
 }
 
 impl Ethdev {
-    pub fn new(id: u16, is_nic: bool) -> Arc<Self> {
-        Arc::new(Self { id, is_nic, control: Mutex::new(()) })
+    pub fn new(id: u16, is_nic: bool, mtu: usize) -> Arc<Self> {
+        Arc::new(Self { id, is_nic, mtu, control: Mutex::new(()) })
     }
 
     fn control(&self) -> MutexGuard<'_, ()> {
@@ -79,15 +80,12 @@ pub fn numa_node(id: u16) -> Option<u32> {
 }
 
 impl Device for Arc<Ethdev> {
-    fn mac(&self) -> MacAddr {
+    fn condition(&self) -> Option<Condition> {
         let mut address = sys::rte_ether_addr::default();
         // SAFETY: the pointer is to a live address.
         unsafe { sys::rte_eth_macaddr_get(self.id, &mut address) };
-        MacAddr(address.addr_bytes)
-    }
-
-    fn has_carrier(&self) -> bool {
-        Ethdev::has_carrier(self)
+        let (mac, carrier) = (MacAddr(address.addr_bytes), self.has_carrier());
+        Some(Condition { mac, carrier, mtu: self.mtu, problem: None })
     }
 
     /// Many drivers have no interrupt, and memif announces only its losses.

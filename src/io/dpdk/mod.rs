@@ -23,7 +23,7 @@ pub use eal::version;
 use mbuf::MbufPool;
 use pools::{Demand, Pools};
 
-use super::{Backend, DpdkSpec, OpenPort, Role, Setup};
+use super::{Backend, OpenPort, Opening, PortSpec, Role, Setup, kernel};
 
 /// How much memory the ports need.
 pub fn megabytes(setup: &Setup) -> Result<usize> {
@@ -32,6 +32,7 @@ pub fn megabytes(setup: &Setup) -> Result<usize> {
 
 /// The running EAL, with its devices probed and its pools made. A process has one.
 pub struct Dpdk {
+    setup: Setup,
     pools: Pools,
     port_ids: HashMap<String, u16>,
 }
@@ -47,11 +48,7 @@ impl Dpdk {
             port_ids.insert(spec.device.clone(), id);
             nic_sockets.extend(spec.is_pci().then(|| ethdev::numa_node(id)));
         }
-        Ok(Self { pools: Pools::create(demand, &nic_sockets)?, port_ids })
-    }
-
-    pub fn open(&self, spec: &DpdkSpec, role: Role, setup: &Setup) -> Result<OpenPort<MbufPool>> {
-        setup::open(self.port_ids[&spec.device], spec, role, setup, &self.pools)
+        Ok(Self { setup: setup.clone(), pools: Pools::create(demand, &nic_sockets)?, port_ids })
     }
 }
 
@@ -63,6 +60,24 @@ impl Backend for Dpdk {
     fn enter_worker(&self) -> Result<MbufPool> {
         eal::register_thread()?;
         Ok(self.pools.for_worker())
+    }
+
+    fn open(&self, spec: &PortSpec, role: Role, context: &Opening) -> Result<OpenPort<MbufPool>> {
+        match spec {
+            PortSpec::Kernel(name) => {
+                kernel::open_interface(name, role, context, self.setup.workers)
+            }
+            PortSpec::Tap(name) => kernel::open_tap(name, role, context, self.setup.workers),
+            PortSpec::Dpdk(spec) => {
+                let id =
+                    self.port_ids.get(&spec.device).context("it was not there at the start")?;
+                setup::open(*id, spec, role, &self.setup, &self.pools)
+            }
+        }
+    }
+
+    fn largest_frame(&self) -> usize {
+        self.pools.for_worker().jumbo.room
     }
 
     fn buffers(&self) -> (usize, usize) {

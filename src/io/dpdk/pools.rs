@@ -10,6 +10,7 @@ use super::driver::{Driver, keeps_buffers};
 use super::eal;
 use super::mbuf::MbufPool;
 use super::mempool::{BUFFER_OVERHEAD, CACHE, Memory, Mempool};
+use crate::io::setup::{buffers_per_worker, frame_room};
 use crate::io::{DpdkSpec, PortSpec, Role, Setup, pci};
 use crate::wire::ethernet;
 
@@ -43,14 +44,14 @@ impl Demand {
         let keepers = setup.dpdk_ports().filter(|(spec, _)| keeps_buffers(spec));
         let in_rings: usize = keepers.map(|(spec, _)| 2 * queues(spec) * DESCRIPTORS).sum();
         // A cache grows to one and a half times its size before it is flushed.
-        let count = in_rings + setup.workers * (setup.buffers_per_worker() + 2 * CACHE);
+        let count = in_rings + setup.workers * (buffers_per_worker(setup.ports.len()) + 2 * CACHE);
 
         // NICs get a whole frame into one buffer, whose size they take in steps of 1 KiB.
         let has_link = setup.dpdk_ports().any(|(spec, _)| Driver::of(spec).has_link());
         let nic_frame = setup.mtu(Role::Fabric) + ethernet::HEADER + 3 * ethernet::TAG;
         let room = if has_link { nic_frame.next_multiple_of(1024) } else { 0 };
         let mut standard = Need { room: room.max(STANDARD_ROOM), count };
-        let mut jumbo = Need { room: setup.frame_room(), count };
+        let mut jumbo = Need { room: frame_room(setup.host_mtu.max(9216)), count };
 
         let mut jumbo_replays = Vec::new();
         for (spec, _) in setup.dpdk_ports() {

@@ -32,7 +32,7 @@ pub fn open(
     plan.configure(setup.mtu(role) as u32, pools.is_single())?;
     plan.set_up_queues(pools)?;
 
-    let port = Ethdev::new(id, driver == Driver::Nic);
+    let port = Ethdev::new(id, driver == Driver::Nic, setup.mtu(role));
     port.announce_link_changes();
     let is_memif = driver == Driver::Memif;
     let shares_tx = usize::from(plan.tx_queues) < setup.workers;

@@ -10,6 +10,7 @@ use nix::net::if_::{if_indextoname, if_nametoindex};
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 
 use super::check;
+use crate::io::Absent;
 use crate::wire::MacAddr;
 
 const ETHTOOL_GLINK: u32 = 0x0a;
@@ -23,7 +24,9 @@ pub struct Interface {
 impl Interface {
     pub fn find(name: &str) -> Result<Self> {
         let index = if_nametoindex(name).map_err(|error| match error {
-            nix::Error::ENODEV => anyhow!("no such interface; `ip link` lists those that exist"),
+            nix::Error::ENODEV => {
+                anyhow!(Absent("no such interface; `ip link` lists those that exist".to_owned()))
+            }
             _ => error.into(),
         })?;
         let socket = socket(AddressFamily::Unix, SockType::Datagram, SockFlag::SOCK_CLOEXEC, None)?;
@@ -83,6 +86,17 @@ impl Interface {
             Ok(_) => value[1] != 0,
             Err(_) => self.flags().is_ok_and(|flags| flags & libc::IFF_RUNNING != 0),
         }
+    }
+
+    /// What is wrong with using it as a host port, and the fix.
+    pub fn host_port_problem(&self) -> Option<String> {
+        let name = if_indextoname(self.index).ok()?.into_string().ok()?;
+        let mut own = nix::ifaddrs::getifaddrs().ok()?.filter(|entry| entry.interface_name == name);
+        let address = own.find_map(|entry| Some(entry.address?.as_sockaddr_in()?.ip()))?;
+        Some(format!(
+            "{name} has the address {address}, so this machine answers its hosts too; \
+             run `ip address flush dev {name}`, and give the address to a tap: port"
+        ))
     }
 
     fn flags(&self) -> io::Result<libc::c_int> {

@@ -1,6 +1,6 @@
 //! A kernel interface as a port, through AF_PACKET.
 
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
@@ -14,7 +14,9 @@ use super::ring::{Arrival, Ring};
 use super::socket::PacketSocket;
 use super::transmit::{Outlet, Transmitter};
 use crate::counters::{DropReason, Drops};
-use crate::io::{Batch, Device, OpenPort, Pool, Role, RxQueue, Setup, TxQueue};
+use crate::io::{
+    Batch, Condition, Descriptors, Device, OpenPort, Opening, Pool, Role, RxQueue, TxQueue,
+};
 use crate::wire::{MacAddr, ethernet};
 
 /// Rings are resident memory, so a node shares this much out among its ports.
@@ -22,26 +24,31 @@ const RING_BUDGET: usize = 12 << 20;
 const MIN_RING: usize = 256 << 10;
 const MAX_RING: usize = 4 << 20;
 
-pub fn open<P: Pool>(name: &str, role: Role, setup: &Setup) -> Result<OpenPort<P>> {
+pub fn open<P: Pool>(
+    name: &str,
+    role: Role,
+    context: &Opening,
+    workers: usize,
+) -> Result<OpenPort<P>> {
     let interface = Arc::new(Interface::find(name)?);
     let mac = interface.ethernet_address()?;
     let offloads = role == Role::Host;
-    let tx = (0..setup.workers).map(|_| -> Result<Box<dyn TxQueue<P::Buffer>>> {
+    let tx = (0..workers).map(|_| -> Result<Box<dyn TxQueue<P::Buffer>>> {
         let socket = PacketSocket::new(offloads)?;
         socket.send_on(&interface)?;
         Ok(Box::new(Transmitter::new(Outlet::Socket(socket, interface.clone()), offloads)))
     });
     let tx = tx.collect::<Result<_>>()?;
     if role == Role::Fabric {
-        interface.raise_mtu(name, setup.mtu(role))?;
+        interface.raise_mtu(name, context.mtu(role))?;
     }
     if !interface.is_up() {
         log::warn!("port {name} is down, and will work after `ip link set {name} up`");
     }
 
     let listener = Listener { interface: &interface, offloads };
-    let ring_size = (RING_BUDGET / setup.ports.len() / setup.workers).clamp(MIN_RING, MAX_RING);
-    let mut queues = listener.spread(name, role, ring_size, setup.workers)?;
+    let ring_size = (RING_BUDGET / context.ports / workers).clamp(MIN_RING, MAX_RING);
+    let mut queues = listener.spread(name, role, ring_size, workers)?;
     if role == Role::Fabric {
         let control = listener.listen(Wanted::Control, (ring_size / 4).max(MIN_RING))?;
         queues[0].sources.insert(0, control);
@@ -138,7 +145,7 @@ impl<P: Pool> RxQueue<P> for Queue {
         }
     }
 
-    fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
+    fn descriptors(&self) -> Descriptors<'_> {
         self.sources.iter().map(|source| source.socket.as_fd()).collect()
     }
 }
@@ -157,12 +164,9 @@ struct PacketDevice {
 }
 
 impl Device for PacketDevice {
-    fn mac(&self) -> MacAddr {
-        self.mac
-    }
-
-    fn has_carrier(&self) -> bool {
-        self.interface.has_carrier()
+    fn condition(&self) -> Option<Condition> {
+        let (mtu, carrier) = (self.interface.mtu().ok()?, self.interface.has_carrier());
+        Some(Condition { mac: self.mac, carrier, mtu, problem: None })
     }
 
     fn drops(&self) -> Vec<(DropReason, u64)> {

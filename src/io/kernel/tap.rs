@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -14,10 +14,17 @@ use super::interface::request_for;
 use super::transmit::{Outlet, Transmitter};
 use super::{Interface, check, lack_of};
 use crate::counters::{DropReason, Drops};
-use crate::io::{BATCH, Batch, Device, OpenPort, Pool, Role, RxQueue, Setup};
+use crate::io::{
+    BATCH, Batch, Condition, Descriptors, Device, OpenPort, Opening, Pool, Role, RxQueue,
+};
 use crate::wire::MacAddr;
 
-pub fn open<P: Pool>(name: &str, role: Role, setup: &Setup) -> Result<OpenPort<P>> {
+pub fn open<P: Pool>(
+    name: &str,
+    role: Role,
+    context: &Opening,
+    workers: usize,
+) -> Result<OpenPort<P>> {
     let file = Arc::new(create(name).map_err(|error| match error.raw_os_error() {
         Some(libc::EPERM) => anyhow!(lack_of("CAP_NET_ADMIN")),
         Some(libc::EACCES) => {
@@ -30,7 +37,7 @@ pub fn open<P: Pool>(name: &str, role: Role, setup: &Setup) -> Result<OpenPort<P
         _ => anyhow!("cannot create the device: {error}"),
     })?);
     let interface = Interface::find(name)?;
-    interface.raise_mtu(name, setup.mtu(role))?;
+    interface.raise_mtu(name, context.mtu(role))?;
     if !interface.is_up() {
         interface.bring_up()?;
     }
@@ -45,7 +52,7 @@ pub fn open<P: Pool>(name: &str, role: Role, setup: &Setup) -> Result<OpenPort<P
             interface,
             overflows: AtomicU64::new(0),
         }),
-        tx: (0..setup.workers).map(transmitter).collect(),
+        tx: (0..workers).map(transmitter).collect(),
         rx: vec![Box::new(Queue { file, intake: Intake::new(true) })],
     })
 }
@@ -83,8 +90,8 @@ impl<P: Pool> RxQueue<P> for Queue {
         }
     }
 
-    fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
-        vec![self.file.as_fd()]
+    fn descriptors(&self) -> Descriptors<'_> {
+        [self.file.as_fd()].into_iter().collect()
     }
 }
 
@@ -97,13 +104,11 @@ struct TapDevice {
 }
 
 impl Device for TapDevice {
-    fn mac(&self) -> MacAddr {
-        self.mac
-    }
-
     /// The device may have moved to another namespace, where we cannot see its state.
-    fn has_carrier(&self) -> bool {
-        self.interface.is_up() || self.interface.mtu().is_err()
+    fn condition(&self) -> Option<Condition> {
+        let mtu = self.interface.mtu().ok();
+        let carrier = self.interface.is_up() || mtu.is_none();
+        Some(Condition { mac: self.mac, carrier, mtu: mtu.unwrap_or(1500), problem: None })
     }
 
     fn drops(&self) -> Vec<(DropReason, u64)> {

@@ -80,7 +80,7 @@ impl SlowPath {
     ) -> Result<(Self, Sender<Job>)> {
         let record = |port: usize| PortRecord {
             name: config.setup.ports[port].0.name(),
-            mac: devices[port].mac(),
+            mac: devices[port].condition().map_or(MacAddr([0; 6]), |now| now.mac),
             carrier: false,
             mode: PortMode::Up,
             neighbor_mac: None,
@@ -113,7 +113,7 @@ impl SlowPath {
     }
 
     pub fn run(mut self) {
-        let mut sleeper = Sleeper::new(self.shared.slow_path.clone(), &[]);
+        let mut sleeper = Sleeper::new(self.shared.slow_path.clone());
         while !self.shared.is_stopping() {
             self.turn();
             let timers = [
@@ -124,7 +124,7 @@ impl SlowPath {
             let deadline = timers.into_iter().fold(self.next_housekeeping, Duration::min);
             if let Some(wait) = deadline.checked_sub(self.shared.started.elapsed()) {
                 let shared = &self.shared;
-                sleeper.sleep(wait, || {
+                sleeper.sleep(wait, [], || {
                     shared.has_punts() || !self.jobs.is_empty() || shared.is_stopping()
                 });
             }
