@@ -16,6 +16,8 @@ pub mod topology;
 pub mod wire;
 
 #[doc(hidden)]
+pub mod auth;
+#[doc(hidden)]
 pub mod control;
 #[doc(hidden)]
 pub mod counters;
