@@ -32,6 +32,8 @@ pub mod io;
 #[doc(hidden)]
 pub mod lab;
 #[doc(hidden)]
+pub mod lan;
+#[doc(hidden)]
 pub mod node;
 #[doc(hidden)]
 pub mod plot;

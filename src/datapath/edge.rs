@@ -7,7 +7,7 @@ use crate::counters::DropReason;
 use crate::io::{Batch, Buffer, Pool};
 use crate::wire::ethernet::{EthernetFrame, HEADER};
 use crate::wire::flow::Flow;
-use crate::wire::payload::LanProbe;
+use crate::wire::lan::LanProbe;
 use crate::wire::{Header, HostAddress, Kind, MacAddr, NodeId, Port};
 
 /// The checks on a host's frame, on its way in and again on its way out.

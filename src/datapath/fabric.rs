@@ -8,7 +8,8 @@ use super::transit::Transit;
 use crate::counters::DropReason;
 use crate::io::{BURST, Batch, Buffer, Pool};
 use crate::wire::ethernet::{ADDRESSES, HEADER};
-use crate::wire::payload::{EchoToken, LanClaim};
+use crate::wire::lan::LanClaim;
+use crate::wire::payload::EchoToken;
 use crate::wire::{
     ETHERTYPE, FrameError, Header, HostAddress, Kind, MacAddr, NodeId, Port, RoutedFrame,
 };

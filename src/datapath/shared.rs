@@ -12,7 +12,8 @@ use crossbeam::utils::CachePadded;
 use super::{HostTable, Settings, Snapshot};
 use crate::counters::{Counter, Drops};
 use crate::io::Doorbell;
-use crate::wire::payload::{EchoToken, LanClaim, LanProbe};
+use crate::wire::lan::{LanClaim, LanProbe};
+use crate::wire::payload::EchoToken;
 use crate::wire::{MacAddr, NodeId, Port};
 
 /// The length of each queue between a worker and the slow path.

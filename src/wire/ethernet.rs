@@ -69,6 +69,12 @@ impl<'a> EthernetFrame<'a> {
         (self.payload > HEADER).then(|| read_u16(self.bytes, HEADER))
     }
 
+    /// The outer tag's EtherType, if there is a tag.
+    #[inline]
+    pub fn outer_ethertype(self) -> u16 {
+        read_u16(self.bytes, ADDRESSES)
+    }
+
     /// The EtherType behind any tags.
     #[inline]
     pub fn ethertype(self) -> u16 {

@@ -29,6 +29,8 @@ pub(crate) mod flow;
 mod header;
 pub(crate) mod ip;
 #[doc(hidden)]
+pub mod lan;
+#[doc(hidden)]
 pub mod payload;
 mod route;
 mod routed;

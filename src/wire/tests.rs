@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use super::checksum::Sum;
 use super::ethernet::EthernetFrame;
 use super::flow::Flow;
-use super::payload::{Failure, LanClaim, LanProbe, LanToken};
+use super::payload::Failure;
 use super::*;
 use crate::seeded;
 
@@ -150,12 +150,6 @@ proptest! {
         let kind = Kind::of(kind).unwrap();
         let failure = Failure { port, kind, source: A, destination: B, resent: port % 2 == 0 };
         prop_assert_eq!(Failure::parse(&failure.to_bytes()), Some(failure));
-        let (token, flag) = (LanToken([mac[0]; 16]), vlan % 2 == 0);
-        let claim = LanClaim { heard: token, established: flag, claimant: LanToken([mac[1]; 16]) };
-        prop_assert_eq!(LanClaim::parse(&claim.to_bytes()), Some(claim));
-        let probe = LanProbe { token, forwarding: flag };
-        let frame = probe.to_frame_from(HostAddress::new(vlan, MacAddr(mac)));
-        prop_assert_eq!(LanProbe::parse(EthernetFrame::parse(&frame).unwrap().payload()), Some(probe));
         let host = HostAddress::parse(&HostAddress::new(vlan, MacAddr(mac)).to_bytes()).unwrap();
         prop_assert_eq!((host.vlan(), host.mac()), (vlan, MacAddr(mac)));
     }

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use arrayvec::ArrayVec;
 
-use crate::wire::payload::{LanClaim, LanProbe, LanToken};
+use crate::wire::lan::{LanClaim, LanProbe, LanToken};
 use crate::wire::{NodeId, Port};
 
 const PROBE_INTERVAL: Duration = Duration::from_millis(250);
@@ -108,7 +108,7 @@ impl Lans {
 
     pub fn hear_probe(&mut self, now: Duration, number: Port, probe: LanProbe) {
         let Some(hearer) = self.ports.iter().position(|port| port.number == number) else { return };
-        let LanProbe { token, forwarding } = probe;
+        let LanProbe { token, forwarding, .. } = probe;
         if let State::Standby { claimant, until, .. } = &mut self.ports[hearer].state
             && (forwarding && token == *claimant && now < *until)
         {
@@ -170,8 +170,10 @@ impl Lans {
             if now >= port.next_probe {
                 (port.last_probe, port.next_probe) = (now, now + PROBE_INTERVAL);
                 let forwarding = matches!(port.state, State::Forwarding { .. });
-                self.actions
-                    .push(Action::Probe(port.number, LanProbe { token: port.token, forwarding }));
+                self.actions.push(Action::Probe(
+                    port.number,
+                    LanProbe { token: port.token, forwarding, listening: false },
+                ));
             }
         }
     }

@@ -81,11 +81,7 @@ fn forged_probes_silence_nothing_and_cause_few_claims() {
     let mut world = World::default();
     world.start(1, 1);
     (100..200).for_each(|byte| {
-        world.edges[0].hear_probe(
-            world.now,
-            0,
-            LanProbe { token: LanToken([byte; 16]), forwarding: true },
-        )
+        world.edges[0].hear_probe(world.now, 0, LanProbe::forwarding(LanToken([byte; 16])))
     });
     assert_eq!((world.edges[0].actions.len(), world.edges[0].ignored_probes), (8, 92));
     assert_eq!(world.run(1000), [(1, 0)]);

@@ -5,7 +5,7 @@ use log::Level;
 use super::SlowPath;
 use crate::datapath::{Location, Outgoing};
 use crate::node::lan::Action;
-use crate::wire::payload::LanProbe;
+use crate::wire::lan::{LanProbe, Vlan};
 use crate::wire::{Header, HostAddress, Kind, Port};
 
 /// How many remote hosts a LAN is told of at a takeover. It relearns the rest as they talk.
@@ -15,7 +15,7 @@ impl SlowPath {
     pub(super) fn follow_lans(&mut self) {
         for action in std::mem::take(&mut self.lans.actions) {
             match action {
-                Action::Probe(port, probe) => self.send_to_lan(port, probe.to_frame()),
+                Action::Probe(port, probe) => self.send_to_lan(port, probe.to_frame(Vlan::NONE)),
                 Action::Claim(claim) => self.tell_edges(Kind::LAN_CLAIM, &claim.to_bytes()),
                 Action::StandBy(port, winner) => {
                     let winner = self.name_of(winner);
@@ -30,7 +30,7 @@ impl SlowPath {
                     self.log(Level::Info, port, "now forwarding for this LAN");
                     // The hosts that we knew through that edge may be on this very LAN.
                     self.shared.hosts.forget(Location::Edge(from));
-                    self.reteach(port, LanProbe { token, forwarding: true });
+                    self.reteach(port, LanProbe::forwarding(token));
                 }
             }
         }
@@ -50,9 +50,9 @@ impl SlowPath {
         let reachable =
             |location| matches!(location, Location::Edge(id) if self.publisher.is_edge(id));
         let remote = self.shared.hosts.entries().filter(|&(_, location, _)| reachable(location));
-        remote
-            .take(MAX_RETAUGHT)
-            .for_each(|(host, ..)| self.send_to_lan(port, probe.to_frame_from(host)));
+        remote.take(MAX_RETAUGHT).for_each(|(host, ..)| {
+            self.send_to_lan(port, probe.to_frame_from(host, Vlan::customer(host.vlan())))
+        });
     }
 
     fn send_to_lan(&self, port: Port, frame: Vec<u8>) {

@@ -24,7 +24,7 @@ use crate::control::PortMode;
 use crate::counters::Drops;
 use crate::datapath::{Link, PortState, Punt, Shared, Tap};
 use crate::io::{Device, Sleeper};
-use crate::wire::payload::LanToken;
+use crate::wire::lan::LanToken;
 use crate::wire::{MacAddr, NodeId, Port};
 
 /// How many punts are handled before the timers get their turn.
