@@ -1,13 +1,15 @@
 //! To its hosts, the fabric is one Ethernet switch.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use aplasia::lab::{Backend, Lab, Namespace, RawSocket, Rig, veth};
 
-use crate::support::frames::{BROADCAST, PLAIN, gather, is_plain, mac, next, padded, plain};
+use crate::support::frames::{
+    BROADCAST, PLAIN, deliver, gather, is_plain, mac, next, padded, plain,
+};
 use crate::support::host::Host;
-use crate::support::{BINARY, SILENCE, at_best, eventually, plan, up};
+use crate::support::{BINARY, SILENCE, eventually, plan, up};
 
 on_both_backends!(tagged_and_short_frames_arrive_byte_for_byte);
 
@@ -118,20 +120,14 @@ fn a_mac_flood_on_one_port_evicts_no_host_of_another() -> Result<()> {
 
 #[test]
 fn traffic_follows_a_host_that_moved() -> Result<()> {
-    at_best(Duration::from_secs(1), || {
-        let lab = up(plan("ring:4")?.edges(0..4))?;
-        let mut hosts = sockets(&Host::of(&lab, [0, 1, 2, 3]))?;
-        expect_audience(&mut hosts, 1, &plain(BROADCAST, mac(1), 1), &[0, 2, 3])?;
-        expect_audience(&mut hosts, 3, &plain(BROADCAST, mac(3), 2), &[0, 1, 2])?;
-        // Its first frame from the new place is seen by neither the old edge nor the sender's.
-        hosts[2].send(&plain(mac(3), mac(1), 3))?;
-        let (start, frame) = (Instant::now(), plain(mac(1), mac(0), 4));
-        eventually("frames to follow the host", || {
-            hosts[0].send(&frame)?;
-            Ok(!gather(&mut hosts[2], Duration::ZERO, |heard| heard == frame)?.is_empty())
-        })?;
-        Ok(start.elapsed())
-    })
+    let lab = up(plan("ring:4")?.edges(0..4))?;
+    let mut hosts = sockets(&Host::of(&lab, [0, 1, 2, 3]))?;
+    expect_audience(&mut hosts, 1, &plain(BROADCAST, mac(1), 1), &[0, 2, 3])?;
+    expect_audience(&mut hosts, 3, &plain(BROADCAST, mac(3), 2), &[0, 1, 2])?;
+    // Its first frame from the new place is seen by neither the old edge nor the sender's.
+    hosts[2].send(&plain(mac(3), mac(1), 3))?;
+    let [sender, _, moved, _] = &mut hosts;
+    deliver(sender, moved, &plain(mac(1), mac(0), 4))
 }
 
 #[test]

@@ -1,14 +1,14 @@
 //! A 1 kHz stream across faults. `benches/failover.rs` times the same faults.
 
 use anyhow::Result;
-use aplasia::lab::traffic::{StreamReport, Transfer};
+use aplasia::lab::traffic::Transfer;
 use aplasia::lab::{Backend, Lab, LinkState, Plan};
 
+use crate::support::flood::dropped;
 use crate::support::frames::{Routed, is_plain, mac, next, plain};
 use crate::support::host::Host;
-use crate::support::{
-    RING, THREE_WAYS, at_best, eventually, expect_paths, plan, plan_with_hellos, up,
-};
+use crate::support::numbered::{Harm, Numbered};
+use crate::support::{RING, THREE_WAYS, eventually, expect_paths, plan, plan_with_hellos, up};
 
 on_both_backends!(
     a_stream_survives_lost_carrier_on_any_link_of_its_primary,
@@ -29,35 +29,41 @@ fn stream_across(
     plan: Plan,
     [before, after]: [[&str; 2]; 2],
     fault: impl FnOnce(&mut Lab) -> Result<()>,
-) -> Result<(Lab, StreamReport)> {
+) -> Result<(Lab, Harm)> {
     let mut lab = up(plan)?;
     expect_paths(&lab, 0, 3, before)?;
     let [a, b] = Host::of(&lab, [0, 3]);
-    let stream = a.stream(&b)?;
+    let stream = Numbered::between(&a, &b, 50)?;
     fault(&mut lab)?;
     stream.flow(100)?;
     expect_paths(&lab, 0, 3, after)?;
-    let report = stream.stop()?;
-    assert_eq!(report.duplicated, 0, "{report:?}");
+    let harm = stream.finish()?;
+    assert_eq!(harm.beyond_loss(), Harm::NONE);
     b.reach(&a)?;
-    Ok((lab, report))
+    Ok((lab, harm))
 }
 
 fn a_stream_survives_lost_carrier_on_any_link_of_its_primary(backend: Backend) -> Result<()> {
-    [(0, 1), (2, 1), (2, 3)].into_iter().try_for_each(|(near, far)| {
-        at_best(5, || {
-            let cut = |lab: &mut Lab| lab.set_link(near, far, LinkState::Down);
-            let (lab, report) = stream_across(ring(backend)?, [BOTH_WAYS, THE_LONG_WAY], cut)?;
-            assert!(lab.node(0).status()?.node.failovers > 0);
-            Ok(report.lost)
-        })
-    })
+    for (near, far) in [(0, 1), (2, 1), (2, 3)] {
+        // Hellos this slow would tell of the cut only after the test has given up.
+        let plan = plan_with_hellos(RING, 20_000)?.edges([0, 3]).backend(backend);
+        let mut old_drops = 0;
+        let (lab, harm) = stream_across(plan, [BOTH_WAYS, THE_LONG_WAY], |lab| {
+            old_drops = dropped(lab)?;
+            lab.set_link(near, far, LinkState::Down)
+        })?;
+        assert!(lab.node(0).status()?.node.failovers > 0);
+        eventually(&format!("{harm:?} to be counted"), || {
+            Ok(dropped(&lab)? - old_drops >= harm.lost)
+        })?;
+    }
+    Ok(())
 }
 
 fn a_stream_survives_a_silent_link_which_is_used_again_once_mended(backend: Backend) -> Result<()> {
     let silence = |lab: &mut Lab| lab.set_link(1, 2, LinkState::Blackhole);
-    let (mut lab, report) = stream_across(ring(backend)?, [BOTH_WAYS, THE_LONG_WAY], silence)?;
-    assert!(report.lost > 0, "the link was not silent: {report:?}");
+    let (mut lab, harm) = stream_across(ring(backend)?, [BOTH_WAYS, THE_LONG_WAY], silence)?;
+    assert!(harm.lost > 0, "the link was not silent");
     assert_eq!(lab.node(1).status()?.ports[1].state, "dead");
     lab.set_link(1, 2, LinkState::Up)?;
     expect_paths(&lab, 0, 3, BOTH_WAYS)?;

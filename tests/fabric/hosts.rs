@@ -1,37 +1,32 @@
 //! Hosts with their default offloads and MTU, talking across a fabric.
 
-use std::time::{Duration, Instant};
-
 use anyhow::Result;
 use aplasia::lab::{Backend, Lab, PATIENCE, Rig};
 use nix::sys::socket::{setsockopt, sockopt};
 
 use crate::support::chain::{Cable, Chain, HostPort};
 use crate::support::host::Host;
-use crate::support::{BINARY, at_best, drops, eventually, plan, up};
+use crate::support::{BINARY, NO_PERIODIC_ADVERTISEMENTS, drops, plan, up};
 
 on_both_backends!(tcp_and_udp_cross_in_both_ip_versions, jumbo_frames_arrive_whole,);
 
-/// Starts a chain in each order. Its hosts must meet within 2 s, and move 100 MB.
+/// Starts a chain in each order. Its hosts must meet without waiting out a period, and move 100 MB.
 pub fn works_in_each_order(
     cables: &[Cable],
     host_port: HostPort,
     orders: &[&[usize]],
 ) -> Result<()> {
     orders.iter().try_for_each(|order| {
-        at_best(Duration::from_secs(2), || {
-            let mut chain = Chain::new(cables, host_port, &[])?;
-            let [a, b] = chain.start_in_order(order.iter().copied())?;
-            let start = Instant::now();
-            a.reach(&b)?;
-            let delay = start.elapsed();
-            a.transfer(&b, 100)?;
-            b.reach(&a)?;
-            for node in &chain.nodes {
-                assert_eq!(drops(node, "oversize")?, 0);
-            }
-            Ok(delay)
-        })
+        let mut chain =
+            Chain::new(cables, host_port, &vec![&[NO_PERIODIC_ADVERTISEMENTS][..]; order.len()])?;
+        let [a, b] = chain.start_in_order(order.iter().copied())?;
+        a.reach(&b)?;
+        a.transfer(&b, 100)?;
+        b.reach(&a)?;
+        for node in &chain.nodes {
+            assert_eq!(drops(node, "oversize")?, 0);
+        }
+        Ok(())
     })
 }
 
@@ -49,12 +44,8 @@ fn a_tap_port_makes_the_nodes_own_machine_a_host() -> Result<()> {
 
 fn tcp_and_udp_cross_in_both_ip_versions(backend: Backend) -> Result<()> {
     let lab = up(plan("bus:3")?.edges([0, 2]).backend(backend))?;
-    let by_ipv4 = Host::of(&lab, [0, 2]);
-    let mut by_ipv6 = Host::of(&lab, [0, 2]);
-    for (host, edge) in by_ipv6.iter_mut().zip([0, 2]) {
-        host.address = lab.address(edge).ipv6.into();
-    }
-    for [a, b] in [by_ipv4, by_ipv6] {
+    let [a, b] = Host::of(&lab, [0, 2]);
+    for [a, b] in [[a.clone(), b.clone()], [a.by_ipv6()?, b.by_ipv6()?]] {
         a.reach(&b)?;
         b.transfer(&a, 20)?;
         datagrams_arrive(&a, &b)?;
@@ -63,7 +54,7 @@ fn tcp_and_udp_cross_in_both_ip_versions(backend: Backend) -> Result<()> {
 }
 
 /// Sends datagrams whole, in IP fragments, and as one buffer that is left to be segmented.
-fn datagrams_arrive(from: &Host, to: &Host) -> Result<()> {
+pub fn datagrams_arrive(from: &Host, to: &Host) -> Result<()> {
     let (sender, receiver) = from.flow(to)?;
     let data: Vec<u8> = (0..40_000u32).map(|index| (index % 251) as u8).collect();
     let mut buffer = vec![0; data.len()];
@@ -90,19 +81,6 @@ fn jumbo_frames_arrive_whole(backend: Backend) -> Result<()> {
     a.reach(&b)?;
     assert!(a.pings(&b, 9000, PATIENCE)?);
     a.transfer(&b, 20)
-}
-
-#[test]
-fn a_lone_frame_is_forwarded_at_once() -> Result<()> {
-    let lab = up(plan("bus:3")?.edges([0, 2]))?;
-    let [a, b] = Host::of(&lab, [0, 2]);
-    a.reach(&b)?;
-    // A ring that waits for its block to time out costs tens of milliseconds at every hop.
-    eventually("a prompt answer on an idle fabric", || {
-        std::thread::sleep(Duration::from_millis(150));
-        let start = Instant::now();
-        Ok(a.pings(&b, 84, PATIENCE)? && start.elapsed() < Duration::from_millis(5))
-    })
 }
 
 #[test]

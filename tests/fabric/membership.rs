@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
-use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use aplasia::lab::{Backend, Node};
@@ -10,32 +9,30 @@ use serde_json::json;
 
 use crate::support::chain::{Cable, Chain, HostPort};
 use crate::support::host::Host;
-use crate::support::{SILENCE, at_best, drops, eventually, plan_with_hellos, show, up};
+use crate::support::{
+    NO_PERIODIC_ADVERTISEMENTS, SILENCE, drops, eventually, plan_with_hellos, show, up,
+};
 
-on_both_backends!(a_restarted_node_rejoins_at_once_and_raises_no_alarm);
+on_both_backends!(a_restarted_node_waits_out_no_period_and_raises_no_alarm);
 
 fn logs_a_duplicate(node: &Node) -> bool {
     node.log().to_lowercase().contains("duplicate")
 }
 
-fn a_restarted_node_rejoins_at_once_and_raises_no_alarm(backend: Backend) -> Result<()> {
+fn a_restarted_node_waits_out_no_period_and_raises_no_alarm(backend: Backend) -> Result<()> {
     for victim in [0, 1, 2] {
-        at_best(Duration::from_secs(2), || {
-            let mut lab = up(plan_with_hellos("bus:3", 100)?.edges([0, 2]).backend(backend))?;
-            let [a, b] = Host::of(&lab, [0, 2]);
-            a.reach(&b)?;
-            lab.node_mut(victim).kill()?;
-            lab.node_mut(victim).start()?;
-            let start = Instant::now();
-            a.reach(&b)?;
-            let delay = start.elapsed();
-            lab.converge()?;
-            for node in [0, 1, 2].map(|node| lab.node(node)) {
-                assert_eq!(node.status()?.node.duplicate_ids, []);
-                assert!(!logs_a_duplicate(node));
-            }
-            Ok(delay)
-        })?;
+        let plan = plan_with_hellos("bus:3", 100)?.flags(&[NO_PERIODIC_ADVERTISEMENTS]);
+        let mut lab = up(plan.edges([0, 2]).backend(backend))?;
+        let [a, b] = Host::of(&lab, [0, 2]);
+        a.reach(&b)?;
+        lab.node_mut(victim).kill()?;
+        lab.node_mut(victim).start()?;
+        a.reach(&b)?;
+        lab.converge()?;
+        for node in [0, 1, 2].map(|node| lab.node(node)) {
+            assert_eq!(node.status()?.node.duplicate_ids, []);
+            assert!(!logs_a_duplicate(node));
+        }
     }
     Ok(())
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use aplasia::lab::{PATIENCE, RawSocket};
+use aplasia::lab::{PATIENCE, RawSocket, wait_for};
 
 pub type Mac = [u8; 6];
 
@@ -78,6 +78,11 @@ pub fn plain(to: Mac, from: Mac, mark: u8) -> Vec<u8> {
     [&to[..], &from, &PLAIN, &[mark; 50]].concat()
 }
 
+/// `frame` with an 802.1Q tag.
+pub fn tagged(vlan: u16, frame: &[u8]) -> Vec<u8> {
+    [&frame[..12], &[0x81, 0], &vlan.to_be_bytes(), &frame[12..]].concat()
+}
+
 /// The frame as it leaves any port.
 pub fn padded(mut frame: Vec<u8>) -> Vec<u8> {
     frame.resize(frame.len().max(60), 0);
@@ -97,6 +102,15 @@ pub fn is_plain(frame: &[u8]) -> bool {
 /// The next frame that is `wanted`.
 pub fn next(socket: &mut RawSocket, wanted: impl Fn(&[u8]) -> bool) -> Result<Vec<u8>> {
     next_within(socket, PATIENCE, wanted)?.context("the frame did not arrive")
+}
+
+/// Sends `frame` again and again, until it arrives at `receiver`.
+pub fn deliver(sender: &RawSocket, receiver: &mut RawSocket, frame: &[u8]) -> Result<()> {
+    wait_for("a frame to get through", PATIENCE, || {
+        sender.send(frame)?;
+        next_within(receiver, Duration::from_millis(1), |heard| heard == frame)
+    })
+    .map(drop)
 }
 
 /// The frames that are `wanted`, until none has come for `silence`.

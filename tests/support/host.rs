@@ -9,8 +9,10 @@ use aplasia::lab::{Device, HOST_DEVICE, Lab, Namespace, PATIENCE, veth};
 use nix::sys::socket::{setsockopt, sockopt};
 
 use super::eventually;
+use super::operator::ip;
 use super::ping::ping;
 
+#[derive(Clone)]
 pub struct Host {
     pub namespace: Namespace,
     pub device: Device,
@@ -41,6 +43,13 @@ impl Host {
         Ok(Self { namespace: namespace.clone(), device, address })
     }
 
+    /// The same cabled host, by an IPv6 address that ends as its IPv4 address does.
+    pub fn by_ipv6(&self) -> Result<Self> {
+        let address = format!("fd00::{}", self.address).parse()?;
+        ip(&self.namespace, &format!("address replace {address}/64 dev {HOST_DEVICE} nodad"))?;
+        Ok(Self { address, ..self.clone() })
+    }
+
     /// Whether one unfragmented ping of `bytes` is answered in time.
     pub fn pings(&self, other: &Self, bytes: usize, patience: Duration) -> Result<bool> {
         ping(&self.namespace, other.address, bytes, patience)
@@ -48,8 +57,12 @@ impl Host {
 
     /// Waits until a 1500-byte ping is answered.
     pub fn reach(&self, other: &Self) -> Result<()> {
-        let what = format!("{} to reach {}", self.address, other.address);
-        eventually(&what, || self.pings(other, 1500, Duration::from_millis(100)))
+        self.reach_with(other, 1500)
+    }
+
+    pub fn reach_with(&self, other: &Self, bytes: usize) -> Result<()> {
+        let what = format!("{} to reach {} with {bytes} bytes", self.address, other.address);
+        eventually(&what, || self.pings(other, bytes, Duration::from_millis(100)))
     }
 
     /// Sends TCP, and checks every byte.

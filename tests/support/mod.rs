@@ -6,13 +6,16 @@ pub mod chain;
 pub mod flood;
 pub mod frames;
 pub mod host;
+pub mod numbered;
+pub mod operator;
 mod ping;
+pub mod shared_lan;
+pub mod wiring;
 
-use std::fmt::Debug;
 use std::process::{Command, Output};
 use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use aplasia::control::{PathReport, Status};
 use aplasia::lab::{Lab, Node, PATIENCE, Plan, wait_for};
 use aplasia::topology::{Format, Topology};
@@ -25,6 +28,9 @@ pub const BINARY: &str = env!("CARGO_BIN_EXE_aplasia");
 /// Two topologies on which the paths from node 0 to node 3 are made to fail.
 pub const RING: &str = "ring:7";
 pub const THREE_WAYS: &str = "a b; a c; b z; c d; d z; a e; e f; f g; g z";
+
+/// With this flag, what a node only learns from periodic advertisements comes too late for a test.
+pub const NO_PERIODIC_ADVERTISEMENTS: &str = "--advertise-ms=600000";
 
 /// How long to listen for a frame that must not come.
 pub const SILENCE: Duration = Duration::from_millis(300);
@@ -57,24 +63,6 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> Result<bool>) -> Result
         Some(error) => error.context(timeout),
         None => timeout,
     })
-}
-
-/// Passes if one of a few attempts stays within `bound`.
-///
-/// A busy machine can stall any one attempt, while a fault in the switch spoils them all.
-/// An attempt that fails outright fails the test.
-pub fn at_best<T: PartialOrd + Debug>(
-    bound: T,
-    mut attempt: impl FnMut() -> Result<T>,
-) -> Result<()> {
-    let mut outcomes = Vec::new();
-    for _ in 0..5 {
-        match attempt()? {
-            outcome if outcome <= bound => return Ok(()),
-            outcome => outcomes.push(outcome),
-        }
-    }
-    bail!("no attempt was within {bound:?}: {outcomes:?}")
 }
 
 /// The frames that a node dropped for `reason`, on all ports.
