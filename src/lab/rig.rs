@@ -1,5 +1,6 @@
 //! What nodes need to run: a binary, and a directory for their sockets and logs.
 
+use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
@@ -13,6 +14,7 @@ const LONGEST_FILE_NAME: usize = 24;
 /// A place to run nodes. Declare it before them, so that it is dropped after them.
 pub struct Rig {
     binary: PathBuf,
+    other_binaries: HashMap<String, PathBuf>,
     directory: Directory,
     names: Vec<String>,
 }
@@ -25,7 +27,12 @@ impl Rig {
 
     /// A rig that keeps its files in `directory`.
     pub fn within(directory: Directory, binary: impl Into<PathBuf>) -> Self {
-        Self { binary: binary.into(), directory, names: Vec::new() }
+        Self { binary: binary.into(), other_binaries: HashMap::new(), directory, names: Vec::new() }
+    }
+
+    /// Gives another binary to the node that will be called `name`.
+    pub fn set_binary(&mut self, name: &str, binary: impl Into<PathBuf>) {
+        self.other_binaries.insert(name.to_owned(), binary.into());
     }
 
     /// Where its files are.
@@ -40,7 +47,8 @@ impl Rig {
         name: &str,
         arguments: impl IntoIterator<Item = impl AsRef<OsStr>>,
     ) -> Result<Node> {
-        let mut command = namespace.command(&self.binary)?;
+        let mut command =
+            namespace.command(self.other_binaries.get(name).unwrap_or(&self.binary))?;
         command.args(["run", &format!("--name={name}")]).args(arguments);
         command.env("APLASIA_RUN_DIR", self.directory());
         let fits = is_plain(name) && !self.names.iter().any(|taken| taken == name);
