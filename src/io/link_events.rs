@@ -1,4 +1,4 @@
-//! Word from the kernel or from a DPDK driver that some link changed.
+//! Word from the kernel or from a DPDK driver that some link, or its address, changed.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
@@ -9,7 +9,7 @@ use nix::sys::socket::{
     AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType, bind, recv, socket,
 };
 
-/// DPDK calls back on a thread of its own, and there is one DPDK in a process.
+/// DPDK calls back on a thread of its own, and workers meet links that are gone.
 static FROM_DRIVERS: OnceLock<EventFd> = OnceLock::new();
 
 /// Says that a link changed. Which one is then asked of each [`Device`](super::Device),
@@ -23,7 +23,8 @@ impl LinkEvents {
     pub fn subscribe() -> io::Result<Self> {
         let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
         let fd = socket(AddressFamily::Netlink, SockType::Raw, flags, SockProtocol::NetlinkRoute)?;
-        bind(fd.as_raw_fd(), &NetlinkAddr::new(0, libc::RTMGRP_LINK as u32))?;
+        let groups = libc::RTMGRP_LINK | libc::RTMGRP_IPV4_IFADDR | libc::RTMGRP_IPV6_IFADDR;
+        bind(fd.as_raw_fd(), &NetlinkAddr::new(0, groups as u32))?;
         let event = EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?;
         Ok(Self { from_kernel: fd, from_drivers: FROM_DRIVERS.get_or_init(|| event) })
     }
@@ -41,7 +42,7 @@ impl LinkEvents {
         self.from_drivers.read().is_ok() || from_kernel
     }
 
-    #[cfg(feature = "dpdk")]
+    /// Has every device asked for its condition. This never waits.
     pub(super) fn announce() {
         if let Some(event) = FROM_DRIVERS.get() {
             let _ = event.write(1);

@@ -28,6 +28,7 @@ pub use buffer::{BATCH, Batch, Buffer, Pool, WINDOW, move_front, prefetch};
 pub use doorbell::{Doorbell, Sleeper};
 pub use heap::{HeapBuffer, HeapPool};
 pub use kernel::{Interface, lack_of};
+pub(crate) use kernel::{PacketSocket, Wanted};
 pub use link_events::LinkEvents;
 pub use open::{BackendUser, PortUser, dpdk_version, hugepage_demand, with_backend, with_ports};
 pub use setup::{NO_DPDK, Opening, Setup};

@@ -2,47 +2,36 @@
 
 use std::io::IoSliceMut;
 use std::mem::offset_of;
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use libc::tpacket_auxdata;
 use nix::errno::Errno;
-use nix::ifaddrs::getifaddrs;
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use nix::sys::socket::{
-    AddressFamily, ControlMessageOwned, MsgFlags, SockFlag, SockProtocol, SockType, bind, recvmsg,
-    send, setsockopt, socket, sockopt,
-};
+use nix::sys::socket::{ControlMessageOwned, MsgFlags, recvmsg, send};
 
-use crate::sys::set_socket_option;
+use crate::io::{Interface, PacketSocket, Wanted};
 
 const LARGEST_FRAME: usize = 1 << 17;
 
 /// A packet socket that sees the frames arriving on one interface as they were on the wire.
 pub struct RawSocket {
-    socket: OwnedFd,
+    socket: PacketSocket,
     mac: [u8; 6],
     buffer: Vec<u8>,
 }
 
 impl RawSocket {
     pub(super) fn open(device: &str) -> Result<Self> {
-        let address = getifaddrs()?
-            .filter(|interface| interface.interface_name == device)
-            .find_map(|interface| interface.address?.as_link_addr().copied())
-            .context("it has no Ethernet address")?;
-        let flags = SockFlag::SOCK_CLOEXEC;
-        let socket = socket(AddressFamily::Packet, SockType::Raw, flags, SockProtocol::EthAll)?;
-        bind(socket.as_raw_fd(), &address)?;
-        set_socket_option(&socket, libc::SOL_PACKET, libc::PACKET_AUXDATA, 1)?;
-        set_socket_option(&socket, libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, 1)?;
-        setsockopt(&socket, sockopt::RcvBuf, &(4 << 20))?;
-        let mac = address.addr().unwrap_or_default();
-        let mut raw = Self { socket, mac, buffer: vec![0; LARGEST_FRAME] };
-        // Until it was bound, the socket heard every interface.
-        while raw.receive(Duration::ZERO)?.is_some() {}
-        Ok(raw)
+        let interface = Interface::find(device)?;
+        let socket = PacketSocket::new(false)?;
+        // A sender waits for room.
+        fcntl(&socket, FcntlArg::F_SETFL(OFlag::empty()))?;
+        socket.set(libc::SOL_PACKET, libc::PACKET_AUXDATA, &1)?;
+        socket.listen_on(&interface, Wanted::All)?;
+        Ok(Self { socket, mac: interface.ethernet_address()?.0, buffer: vec![0; LARGEST_FRAME] })
     }
 
     /// The interface's address when the socket was opened.
@@ -52,7 +41,8 @@ impl RawSocket {
 
     /// Sends one frame as it is.
     pub fn send(&self, frame: &[u8]) -> Result<()> {
-        send(self.socket.as_raw_fd(), frame, MsgFlags::empty()).context("cannot send a frame")?;
+        send(self.socket.as_fd().as_raw_fd(), frame, MsgFlags::empty())
+            .context("cannot send a frame")?;
         Ok(())
     }
 
@@ -78,7 +68,7 @@ impl RawSocket {
     fn read(&mut self) -> nix::Result<Vec<u8>> {
         let mut space = nix::cmsg_space!(tpacket_auxdata);
         let mut parts = [IoSliceMut::new(&mut self.buffer)];
-        let fd = self.socket.as_raw_fd();
+        let fd = self.socket.as_fd().as_raw_fd();
         let message = recvmsg::<()>(fd, &mut parts, Some(&mut space), MsgFlags::MSG_DONTWAIT)?;
         let tag = message.cmsgs()?.find_map(|control| match control {
             ControlMessageOwned::Unknown(auxiliary) => vlan_tag(&auxiliary.data_bytes),

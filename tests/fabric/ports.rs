@@ -12,6 +12,9 @@ use crate::support::host::Host;
 use crate::support::{BINARY, SILENCE, drops, eventually, plan, up};
 use crate::transit::Lone;
 
+/// Where the kernel allows only short queues, rings must stand in for them.
+const QUEUE_LIMIT: &str = "/proc/sys/net/core/rmem_max";
+
 on_both_backends!(a_link_that_flaps_carries_traffic_again);
 
 #[test]
@@ -54,6 +57,45 @@ fn frames_leave_in_order_after_a_ring_was_full() -> Result<()> {
     let survivors = gather(&mut lone.peers[1], SILENCE, is_routed)?;
     assert!(!survivors.is_empty() && survivors.is_sorted_by(|a, b| a < b));
     (0..20).try_for_each(|mark| lone.expect_forwarding(&[mark; 40]))
+}
+
+#[test]
+fn a_node_with_many_ports_loses_no_burst_and_stays_small() -> Result<()> {
+    const BURST: u64 = 500;
+    let (mut rig, switch, outside) =
+        (Rig::new(BINARY)?, Namespace::silent()?, Namespace::silent()?);
+    let mut arguments = Vec::new();
+    for port in 0..48 {
+        let name = format!("port{port}");
+        veth(&switch.device(&name), &outside.device(&name))?;
+        arguments.push(format!("--{}={name}", if port < 24 { "port" } else { "host-port" }));
+    }
+    let mut node = rig.node(&switch, "wide", arguments)?;
+    node.start()?;
+    let status = std::fs::read_to_string(format!("/proc/{}/status", node.pid().unwrap()))?;
+    let kilobytes = |key: &str| -> u64 {
+        let line = status.lines().find_map(|line| line.strip_prefix(key)).unwrap();
+        line.trim().trim_end_matches(" kB").parse().unwrap()
+    };
+    // Rings that took the bursts by themselves would make it 48 MB more.
+    let (resident, queue) = (kilobytes("VmRSS:"), std::fs::read_to_string(QUEUE_LIMIT));
+    let has_long_queues = queue.is_ok_and(|limit| limit.trim().parse::<u64>().unwrap() >= 1 << 20);
+    assert!(resident < if has_long_queues { 60_000 } else { 120_000 }, "{resident} kB");
+
+    node.signal(Signal::SIGSTOP)?;
+    let mut from_host = plain(mac(2), mac(1), 0);
+    from_host.resize(1514, 0);
+    for (port, frame) in [(23, Routed::new(&[5, 1], &[0; 1400]).bytes()), (47, from_host)] {
+        let socket = outside.device(&format!("port{port}")).raw_socket()?;
+        (0..BURST).try_for_each(|_| socket.send(&frame))?;
+    }
+    node.signal(Signal::SIGCONT)?;
+    eventually("both bursts", || {
+        let ports = node.status()?.ports;
+        Ok([23, 47].map(|port| ports[port].rx_frames) == [BURST; 2])
+    })?;
+    assert_eq!(drops(&node, "rx_overflow")?, 0);
+    Ok(())
 }
 
 #[test]

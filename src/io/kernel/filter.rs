@@ -5,9 +5,13 @@ use libc::{BPF_ABS, BPF_ALU, BPF_AND, BPF_B, BPF_H, BPF_JEQ, BPF_JMP, BPF_K, BPF
 
 use crate::wire::{ETHERTYPE, Kind, ethernet, field};
 
+/// The bits of the first byte that all kinds of control frame share.
+const CONTROL_MASK: u8 = 0xf8;
+
 /// Which of an interface's incoming frames a socket gets.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Wanted {
+    Nothing,
     All,
     /// Frames for the slow path. With a ring of their own, no flood of data can crowd them out.
     Control,
@@ -17,6 +21,9 @@ pub enum Wanted {
 impl Wanted {
     pub fn program(self) -> Vec<sock_filter> {
         let verdict = |wanted| statement(BPF_RET | BPF_K, if wanted { u32::MAX } else { 0 });
+        if self == Self::Nothing {
+            return vec![verdict(false)];
+        }
         let first_control_byte = u32::from(Kind::HELLO.first_byte());
         vec![
             // PACKET_IGNORE_OUTGOING does not reach a fan-out group.
@@ -26,12 +33,19 @@ impl Wanted {
             load(BPF_H, ethernet::ADDRESSES),
             skip_unless(ETHERTYPE.into(), 4),
             load(BPF_B, ethernet::HEADER + field::VERSION_AND_KIND),
-            statement(BPF_ALU | BPF_AND | BPF_K, 0xf8),
+            statement(BPF_ALU | BPF_AND | BPF_K, CONTROL_MASK.into()),
             skip_unless(first_control_byte, 1),
             verdict(self != Self::AllButControl),
             verdict(self != Self::Control),
         ]
     }
+}
+
+/// Whether `frame` is one of those that [`Wanted::Control`] accepts.
+pub fn is_control(frame: &[u8]) -> bool {
+    let first_byte = frame.get(ethernet::HEADER + field::VERSION_AND_KIND);
+    first_byte.is_some_and(|byte| byte & CONTROL_MASK == Kind::HELLO.first_byte())
+        && frame[ethernet::ADDRESSES..].starts_with(&ETHERTYPE.to_be_bytes())
 }
 
 /// Picks a socket by the flow hash. A fan-out program starts behind the Ethernet header.

@@ -6,7 +6,7 @@ use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
 
 use anyhow::{Result, anyhow, ensure};
-use nix::net::if_::{if_indextoname, if_nametoindex};
+use nix::net::if_::if_nametoindex;
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 
 use super::check;
@@ -14,6 +14,8 @@ use crate::io::Absent;
 use crate::wire::MacAddr;
 
 const ETHTOOL_GLINK: u32 = 0x0a;
+const ETHTOOL_GFLAGS: u32 = 0x25;
+const ETH_FLAG_LRO: u32 = 1 << 15;
 
 /// An interface of this network namespace, under whatever name it later has.
 pub struct Interface {
@@ -33,7 +35,7 @@ impl Interface {
         Ok(Self { index, socket })
     }
 
-    pub(super) fn index(&self) -> libc::c_int {
+    pub(in crate::io) fn index(&self) -> libc::c_int {
         self.index as libc::c_int
     }
 
@@ -43,29 +45,39 @@ impl Interface {
         Ok(unsafe { answer.ifru_mtu } as usize)
     }
 
-    /// Raises the MTU to `needed`, or says what the user must do.
-    pub(super) fn raise_mtu(&self, name: &str, needed: usize) -> io::Result<()> {
-        let current = self.mtu()?;
-        if current >= needed {
-            return Ok(());
-        }
+    /// Whether `name` still leads here.
+    pub(in crate::io) fn is_called(&self, name: &str) -> bool {
+        let answer = self.call(libc::SIOCGIFINDEX, request_for(name.as_bytes()));
+        // SAFETY: this request fills in that member.
+        answer.is_ok_and(|answer| unsafe { answer.ifr_ifru.ifru_ifindex } == self.index())
+    }
+
+    pub(super) fn name(&self) -> io::Result<String> {
+        self.request().map(|request| name_in(&request))
+    }
+
+    /// Raises the MTU to `needed`, or says what the user can do.
+    pub(super) fn raise_mtu(&self, name: &str, needed: usize) {
+        let Some(current) = self.mtu().ok().filter(|&current| current < needed) else { return };
         match self.ask(libc::SIOCSIFMTU, |request| request.ifru_mtu = needed as libc::c_int) {
             Ok(_) => log::info!("port {name}: raised the MTU from {current} to {needed}"),
             Err(error) => log::warn!(
-                "port {name}: full-size host frames need MTU {needed}, but it stays {current} \
-                 ({error}); run `ip link set {name} mtu {needed}`, or lower the hosts' MTU"
+                "port {name}: the MTU stays {current} ({error}), so the edges may have to split \
+                 full-size frames; for full speed, run `ip link set {name} mtu {needed}`"
             ),
         }
-        Ok(())
     }
 
     pub fn ethernet_address(&self) -> Result<MacAddr> {
         let answer = self.ask(libc::SIOCGIFHWADDR, |_| ())?;
         // SAFETY: this request fills in that member.
-        let address = unsafe { answer.ifru_hwaddr };
-        let is_ethernet = matches!(address.sa_family, libc::ARPHRD_ETHER | libc::ARPHRD_LOOPBACK);
-        ensure!(is_ethernet, "this is no Ethernet interface; name a NIC or a veth");
-        Ok(MacAddr(std::array::from_fn(|at| address.sa_data[at] as u8)))
+        ethernet_address_in(unsafe { answer.ifru_hwaddr })
+    }
+
+    pub(super) fn set_ethernet_address(&self, mac: MacAddr) -> io::Result<()> {
+        let sa_data = std::array::from_fn(|at| *mac.0.get(at).unwrap_or(&0) as libc::c_char);
+        let address = libc::sockaddr { sa_family: libc::ARPHRD_ETHER, sa_data };
+        self.ask(libc::SIOCSIFHWADDR, |request| request.ifru_hwaddr = address).map(drop)
     }
 
     /// Whether it is administratively up.
@@ -80,23 +92,21 @@ impl Interface {
 
     pub fn has_carrier(&self) -> bool {
         // The driver knows at once; IFF_RUNNING may follow up to a second later.
-        let mut value = [ETHTOOL_GLINK, 0];
-        let pointer = value.as_mut_ptr().cast();
-        match self.ask(libc::SIOCETHTOOL, |request| request.ifru_data = pointer) {
-            Ok(_) => value[1] != 0,
+        match self.ethtool(ETHTOOL_GLINK) {
+            Ok(link) => link != 0,
             Err(_) => self.flags().is_ok_and(|flags| flags & libc::IFF_RUNNING != 0),
         }
     }
 
-    /// What is wrong with using it as a host port, and the fix.
-    pub fn host_port_problem(&self) -> Option<String> {
-        let name = if_indextoname(self.index).ok()?.into_string().ok()?;
-        let mut own = nix::ifaddrs::getifaddrs().ok()?.filter(|entry| entry.interface_name == name);
-        let address = own.find_map(|entry| Some(entry.address?.as_sockaddr_in()?.ip()))?;
-        Some(format!(
-            "{name} has the address {address}, so this machine answers its hosts too; \
-             run `ip address flush dev {name}`, and give the address to a tap: port"
-        ))
+    /// Whether the NIC merges the frames that it receives.
+    pub(super) fn has_lro(&self) -> bool {
+        self.ethtool(ETHTOOL_GFLAGS).is_ok_and(|flags| flags & ETH_FLAG_LRO != 0)
+    }
+
+    fn ethtool(&self, command: u32) -> io::Result<u32> {
+        let mut value = [command, 0];
+        let pointer = value.as_mut_ptr().cast();
+        self.ask(libc::SIOCETHTOOL, |request| request.ifru_data = pointer).map(|_| value[1])
     }
 
     fn flags(&self) -> io::Result<libc::c_int> {
@@ -110,12 +120,34 @@ impl Interface {
         code: libc::c_ulong,
         fill: impl FnOnce(&mut libc::__c_anonymous_ifr_ifru),
     ) -> io::Result<libc::__c_anonymous_ifr_ifru> {
-        let mut request = request_for(if_indextoname(self.index)?.as_bytes());
+        let mut request = self.request()?;
         fill(&mut request.ifr_ifru);
+        Ok(self.call(code, request)?.ifr_ifru)
+    }
+
+    /// A request under its present name. This opens no descriptor, so it fails only if it is gone.
+    fn request(&self) -> io::Result<libc::ifreq> {
+        let mut request = request_for(b"");
+        request.ifr_ifru.ifru_ifindex = self.index();
+        self.call(libc::SIOCGIFNAME, request)
+    }
+
+    fn call(&self, code: libc::c_ulong, mut request: libc::ifreq) -> io::Result<libc::ifreq> {
         // SAFETY: each code used above takes an `ifreq`, and any pointer in it is live.
         check(unsafe { libc::ioctl(self.socket.as_raw_fd(), code as _, &mut request) })?;
-        Ok(request.ifr_ifru)
+        Ok(request)
     }
+}
+
+pub(super) fn ethernet_address_in(address: libc::sockaddr) -> Result<MacAddr> {
+    let is_ethernet = matches!(address.sa_family, libc::ARPHRD_ETHER | libc::ARPHRD_LOOPBACK);
+    ensure!(is_ethernet, "this is no Ethernet interface; name a NIC or a veth");
+    Ok(MacAddr(std::array::from_fn(|at| address.sa_data[at] as u8)))
+}
+
+pub(super) fn name_in(request: &libc::ifreq) -> String {
+    let bytes = request.ifr_name.iter().map(|&byte| byte as u8).take_while(|&byte| byte != 0);
+    String::from_utf8_lossy(&bytes.collect::<Vec<_>>()).into_owned()
 }
 
 pub(super) fn request_for(name: &[u8]) -> libc::ifreq {

@@ -1,16 +1,22 @@
 //! Ports that belong to the kernel: interfaces through AF_PACKET, and TAP devices.
 
+mod carrier;
 mod filter;
 mod intake;
 mod interface;
 mod packet;
+mod problems;
+mod receive;
 mod ring;
 mod socket;
+mod tagged;
 mod tap;
 mod transmit;
 
+pub(crate) use filter::Wanted;
 pub use interface::Interface;
 pub(super) use packet::open as open_interface;
+pub(crate) use socket::PacketSocket;
 pub(super) use tap::open as open_tap;
 
 /// What to tell a user who lacks `capability`.

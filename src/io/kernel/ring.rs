@@ -1,23 +1,32 @@
-//! A packet socket's memory-mapped receive ring.
+//! A packet socket's memory-mapped rings.
 //!
-//! This is TPACKET_V2, which hands each frame over at once; V3 waits for a block to fill.
+//! These are TPACKET_V2, which hands each frame over at once; V3 waits for a block to fill.
 
-use std::ffi::c_void;
+use std::ffi::{c_int, c_void};
 use std::io;
 use std::num::NonZeroUsize;
+use std::os::fd::{AsFd, AsRawFd};
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 
 use libc::{SOL_PACKET, tpacket2_hdr};
+use nix::errno::Errno;
 use nix::sys::mman::{MapFlags, ProtFlags, mmap, munmap};
+use nix::sys::socket::{MsgFlags, send};
 
 use super::socket::PacketSocket;
 
 /// A multiple of every page size, and of every slot size.
 const BLOCK: usize = 64 << 10;
-/// What the kernel puts in a slot before the frame, rounded up.
-const SLOT_OVERHEAD: usize = 96;
-const MAX_SLOT: usize = 16 << 10;
+/// A slot that holds any frame.
+pub const MAX_SLOT: usize = 16 << 10;
+
+static MAPPED: AtomicUsize = AtomicUsize::new(0);
+
+/// The bytes in all of this process's rings, which are resident.
+pub fn bytes_mapped() -> usize {
+    MAPPED.load(Ordering::Relaxed)
+}
 
 pub struct Ring {
     memory: NonNull<c_void>,
@@ -39,9 +48,23 @@ pub enum Arrival<'a> {
 }
 
 impl Ring {
-    /// Maps about `size` bytes, in slots that hold `frame_size` bytes if that is reasonable.
-    pub fn attach(socket: &PacketSocket, size: usize, frame_size: usize) -> io::Result<Self> {
-        let slot_size = (frame_size + SLOT_OVERHEAD).next_power_of_two().min(MAX_SLOT);
+    /// Maps about `size` bytes to receive into. Frames that outgrow a slot wait in the socket.
+    pub fn for_receiving(socket: &PacketSocket, size: usize, slot_size: usize) -> io::Result<Self> {
+        socket.set(SOL_PACKET, libc::PACKET_COPY_THRESH, &1)?;
+        Self::attach(socket, libc::PACKET_RX_RING, size, slot_size)
+    }
+
+    pub fn for_sending(socket: &PacketSocket, slots: usize) -> io::Result<Self> {
+        Self::attach(socket, libc::PACKET_TX_RING, slots * MAX_SLOT, MAX_SLOT)
+    }
+
+    fn attach(
+        socket: &PacketSocket,
+        kind: c_int,
+        size: usize,
+        slot_size: usize,
+    ) -> io::Result<Self> {
+        assert!(BLOCK.is_multiple_of(slot_size));
         let size = size.max(1).next_multiple_of(BLOCK);
         let request = libc::tpacket_req {
             tp_block_size: BLOCK as u32,
@@ -49,15 +72,62 @@ impl Ring {
             tp_frame_size: slot_size as u32,
             tp_frame_nr: (size / slot_size) as u32,
         };
-        let version = libc::tpacket_versions::TPACKET_V2 as libc::c_int;
+        let version = libc::tpacket_versions::TPACKET_V2 as c_int;
         socket.set(SOL_PACKET, libc::PACKET_VERSION, &version)?;
-        socket.set(SOL_PACKET, libc::PACKET_COPY_THRESH, &1)?;
-        socket.set(SOL_PACKET, libc::PACKET_RX_RING, &request)?;
+        socket.set(SOL_PACKET, kind, &request)?;
         let length = NonZeroUsize::new(size).expect("a ring has a block");
         let access = ProtFlags::PROT_READ | ProtFlags::PROT_WRITE;
         // SAFETY: the kernel chooses the address, so no other mapping is disturbed.
         let memory = unsafe { mmap(None, length, access, MapFlags::MAP_SHARED, socket, 0) }?;
+        MAPPED.fetch_add(size, Ordering::Relaxed);
         Ok(Self { memory, size, slot_size, next: 0 })
+    }
+
+    /// The next slot, and the word by which it changes hands.
+    #[inline]
+    fn slot(&self) -> (NonNull<c_void>, &AtomicU32) {
+        // SAFETY: `next` is the offset of a slot, which is aligned and starts with that word.
+        unsafe {
+            let slot = self.memory.byte_add(self.next);
+            (slot, AtomicU32::from_ptr(slot.cast().as_ptr()))
+        }
+    }
+
+    #[inline]
+    fn advance(&mut self) {
+        self.next += self.slot_size;
+        if self.next == self.size {
+            self.next = 0;
+        }
+    }
+
+    /// Sends `parts` as one frame from the ring of `socket`. EAGAIN if no slot is free.
+    pub fn send(&mut self, socket: &PacketSocket, parts: [&[u8]; 2]) -> nix::Result<()> {
+        const DATA: usize = size_of::<tpacket2_hdr>().next_multiple_of(libc::TPACKET_ALIGNMENT);
+        let ((slot, status), length) = (self.slot(), parts[0].len() + parts[1].len());
+        if DATA + length > self.slot_size {
+            return Err(Errno::EMSGSIZE);
+        }
+        if status.load(Ordering::Acquire) != libc::TP_STATUS_AVAILABLE {
+            return Err(Errno::EAGAIN);
+        }
+        // SAFETY: the slot is ours until its status is set, and has room for header and frame.
+        let data = unsafe {
+            (*slot.cast::<tpacket2_hdr>().as_ptr()).tp_len = length as u32;
+            std::slice::from_raw_parts_mut(slot.byte_add(DATA).cast::<u8>().as_ptr(), length)
+        };
+        data[..parts[0].len()].copy_from_slice(parts[0]);
+        data[parts[0].len()..].copy_from_slice(parts[1]);
+        status.store(libc::TP_STATUS_SEND_REQUEST, Ordering::Release);
+        let outcome = send(socket.as_fd().as_raw_fd(), &[], MsgFlags::MSG_DONTWAIT);
+        // The kernel stays at a slot that it refused, which would hold up every later frame.
+        let refused = libc::TP_STATUS_SEND_REQUEST | libc::TP_STATUS_WRONG_FORMAT;
+        if status.load(Ordering::Acquire) & refused != 0 {
+            status.store(libc::TP_STATUS_AVAILABLE, Ordering::Release);
+            return Err(outcome.err().unwrap_or(Errno::EAGAIN));
+        }
+        self.advance();
+        Ok(())
     }
 
     /// Shows `visit` the next frame, with the `prefix` bytes before it and the VLAN tag
@@ -68,10 +138,7 @@ impl Ring {
         prefix: usize,
         visit: impl FnOnce(Arrival<'_>, Option<[u8; 4]>),
     ) -> bool {
-        // SAFETY: `next` is the offset of a slot within the mapping.
-        let slot = unsafe { self.memory.byte_add(self.next) };
-        // SAFETY: a slot is aligned, and starts with the word by which it changes hands.
-        let status = unsafe { AtomicU32::from_ptr(slot.cast().as_ptr()) };
+        let (slot, status) = self.slot();
         if status.load(Ordering::Acquire) & libc::TP_STATUS_USER == 0 {
             return false;
         }
@@ -91,10 +158,7 @@ impl Ring {
         visit(arrival, is_tagged.then(|| tag.to_be_bytes()));
 
         status.store(libc::TP_STATUS_KERNEL, Ordering::Release);
-        self.next += self.slot_size;
-        if self.next == self.size {
-            self.next = 0;
-        }
+        self.advance();
         true
     }
 }
@@ -103,5 +167,6 @@ impl Drop for Ring {
     fn drop(&mut self) {
         // SAFETY: this is the mapping made in `attach`, and no borrow of it outlives `self`.
         let _ = unsafe { munmap(self.memory, self.size) };
+        MAPPED.fetch_sub(self.size, Ordering::Relaxed);
     }
 }

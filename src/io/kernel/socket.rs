@@ -5,8 +5,9 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
 use anyhow::{Context, Result, bail};
 use libc::{SOL_PACKET, SOL_SOCKET, c_int, socklen_t};
+use nix::sys::socket::{getsockopt, sockopt::RcvBuf};
 
-use super::{Interface, check, lack_of};
+use super::{Interface, Wanted, check, lack_of};
 
 /// Room in the kernel for frames that are too large for a ring, or on their way out.
 const QUEUE_BYTES: c_int = 4 << 20;
@@ -43,28 +44,45 @@ impl PacketSocket {
         self.bind(interface, 0)
     }
 
-    /// Attaches to `interface`, to receive the frames that `filter` accepts.
-    pub fn listen_on(
-        &self,
-        interface: &Interface,
-        filter: Vec<libc::sock_filter>,
-    ) -> io::Result<()> {
-        self.set_program(SOL_SOCKET, libc::SO_ATTACH_FILTER, filter)?;
+    /// Attaches to `interface`, to receive the frames that are `wanted`.
+    pub fn listen_on(&self, interface: &Interface, wanted: Wanted) -> io::Result<()> {
+        self.accept(wanted)?;
         // This only saves the kernel a copy, so a kernel before 4.20 may refuse.
         let _ = self.set(SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, &1);
         self.bind(interface, libc::ETH_P_ALL as u16)
     }
 
+    pub fn accept(&self, wanted: Wanted) -> io::Result<()> {
+        self.set_program(SOL_SOCKET, libc::SO_ATTACH_FILTER, wanted.program())
+    }
+
+    /// False once its interface has left the namespace, even if one with that index is back.
+    pub fn is_attached(&self) -> bool {
+        let mut address = link_address(0, 0);
+        let mut size = size_of_val(&address) as socklen_t;
+        // SAFETY: the pointer and size describe `address`, for which any bytes are valid.
+        unsafe { libc::getsockname(self.0.as_raw_fd(), (&raw mut address).cast(), &mut size) };
+        address.sll_ifindex > 0
+    }
+
+    /// Asks for a receive queue of `bytes`, and says whether the system allows it.
+    pub fn has_queue_of(&self, bytes: usize) -> bool {
+        let is_enough = || getsockopt(self, RcvBuf).is_ok_and(|granted| granted >= bytes);
+        // The kernel doubles what it is given.
+        let half = (bytes / 2) as c_int;
+        is_enough() || self.set(SOL_SOCKET, libc::SO_RCVBUFFORCE, &half).is_ok()
+    }
+
+    /// Whether frames that it sent still wait in the interface's queue.
+    pub fn has_unsent(&self) -> bool {
+        let mut bytes: c_int = 0;
+        // SAFETY: this request, which sockets call SIOCOUTQ, writes an integer.
+        unsafe { libc::ioctl(self.0.as_raw_fd(), libc::TIOCOUTQ, &mut bytes) };
+        bytes > 0
+    }
+
     fn bind(&self, interface: &Interface, protocol: u16) -> io::Result<()> {
-        let address = libc::sockaddr_ll {
-            sll_family: libc::AF_PACKET as u16,
-            sll_protocol: protocol.to_be(),
-            sll_ifindex: interface.index(),
-            sll_hatype: 0,
-            sll_pkttype: 0,
-            sll_halen: 0,
-            sll_addr: [0; 8],
-        };
+        let address = link_address(interface.index(), protocol);
         let size = size_of_val(&address) as socklen_t;
         // SAFETY: the pointer and size describe `address`.
         check(unsafe { libc::bind(self.0.as_raw_fd(), (&raw const address).cast(), size) })
@@ -132,6 +150,18 @@ impl PacketSocket {
         // SAFETY: the pointer and size describe `words`, for which any bytes are valid.
         check(unsafe { libc::getsockopt(fd, SOL_PACKET, option, pointer, &mut size) })?;
         Ok(words)
+    }
+}
+
+fn link_address(index: c_int, protocol: u16) -> libc::sockaddr_ll {
+    libc::sockaddr_ll {
+        sll_family: libc::AF_PACKET as u16,
+        sll_protocol: protocol.to_be(),
+        sll_ifindex: index,
+        sll_hatype: 0,
+        sll_pkttype: 0,
+        sll_halen: 0,
+        sll_addr: [0; 8],
     }
 }
 

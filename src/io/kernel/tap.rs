@@ -5,19 +5,21 @@ use std::io;
 use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::fs::OpenOptionsExt;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
+use sha2::{Digest, Sha256};
 
 use super::intake::{Intake, Sink};
-use super::interface::request_for;
+use super::interface::{ethernet_address_in, name_in, request_for};
 use super::transmit::{Outlet, Transmitter};
 use super::{Interface, check, lack_of};
 use crate::counters::{DropReason, Drops};
+use crate::io::offload::Offload;
 use crate::io::{
     BATCH, Batch, Condition, Descriptors, Device, OpenPort, Opening, Pool, Role, RxQueue,
 };
-use crate::wire::MacAddr;
+use crate::wire::{MacAddr, NodeId, read_array};
 
 pub fn open<P: Pool>(
     name: &str,
@@ -37,26 +39,44 @@ pub fn open<P: Pool>(
         _ => anyhow!("cannot create the device: {error}"),
     })?);
     let interface = Interface::find(name)?;
-    interface.raise_mtu(name, context.mtu(role))?;
-    if !interface.is_up() {
-        interface.bring_up()?;
+    let mut mac = address_of(context.node, name);
+    if !is_persistent(&file)? {
+        interface.set_ethernet_address(mac).context("cannot set its address")?;
     }
+    if !interface.is_up() {
+        interface.bring_up().context("cannot bring it up")?;
+    }
+    interface.raise_mtu(name, context.mtu(role));
     // The device's address is the host's; our end of the cable needs another.
-    let mut mac = interface.ethernet_address()?;
     mac.0[5] ^= 1;
-    let transmitter = |_| Box::new(Transmitter::new(Outlet::Tap(file.clone()), true)) as _;
+    let device = TapDevice {
+        file: file.clone(),
+        mac,
+        mtu: interface.mtu()?.into(),
+        earlier_overflows: overflows(name).unwrap_or(0),
+        overflows: AtomicU64::new(0),
+    };
+    set_offloads(
+        &file,
+        libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6 | libc::TUN_F_TSO_ECN,
+    )?;
+    let transmitter = || Transmitter::new(Outlet::Tap(file.clone()), Arc::default(), true);
     Ok(OpenPort {
-        device: Box::new(TapDevice {
-            name: name.to_owned(),
-            mac,
-            interface,
-            overflows: AtomicU64::new(0),
-        }),
-        tx: (0..workers).map(transmitter).collect(),
+        device: Box::new(device),
+        tx: (0..workers).map(|_| Box::new(transmitter()) as _).collect(),
         rx: vec![Box::new(Queue { file, intake: Intake::new(true) })],
     })
 }
 
+/// The same on each start, so that the ARP entries of its peers stay right.
+fn address_of(node: NodeId, name: &str) -> MacAddr {
+    let mut address = read_array(&Sha256::digest([&node.to_bytes(), name.as_bytes()].concat()), 0);
+    // Unicast, and locally administered.
+    address[0] = address[0] & 0xfc | 0x02;
+    MacAddr(address)
+}
+
+/// Makes the device, or attaches to a persistent one of that name.
 fn create(name: &str) -> io::Result<File> {
     let file = File::options()
         .read(true)
@@ -67,11 +87,40 @@ fn create(name: &str) -> io::Result<File> {
     request.ifr_ifru.ifru_flags = (libc::IFF_TAP | libc::IFF_NO_PI | libc::IFF_VNET_HDR) as _;
     // SAFETY: this request takes an `ifreq`.
     check(unsafe { libc::ioctl(file.as_raw_fd(), libc::TUNSETIFF, &mut request) })?;
-    let offloads = libc::TUN_F_CSUM | libc::TUN_F_TSO4 | libc::TUN_F_TSO6 | libc::TUN_F_TSO_ECN;
+    // A persistent device keeps the size that its last user set.
+    let header_size = Offload::BYTES as libc::c_int;
+    // SAFETY: this request takes a pointer to an integer.
+    check(unsafe { libc::ioctl(file.as_raw_fd(), libc::TUNSETVNETHDRSZ, &header_size) })?;
+    Ok(file)
+}
+
+fn set_offloads(file: &File, offloads: libc::c_uint) -> io::Result<()> {
     let offloads = libc::c_ulong::from(offloads);
     // SAFETY: this request takes an integer.
-    check(unsafe { libc::ioctl(file.as_raw_fd(), libc::TUNSETOFFLOAD, offloads) })?;
-    Ok(file)
+    check(unsafe { libc::ioctl(file.as_raw_fd(), libc::TUNSETOFFLOAD, offloads) }).map(drop)
+}
+
+/// The file answers wherever its device is, and fails once that is deleted.
+fn ask(file: &File, code: libc::Ioctl) -> io::Result<libc::ifreq> {
+    let mut request = request_for(b"");
+    // SAFETY: each code used here takes an `ifreq`.
+    check(unsafe { libc::ioctl(file.as_raw_fd(), code, &mut request) })?;
+    Ok(request)
+}
+
+fn is_persistent(file: &File) -> io::Result<bool> {
+    // SAFETY: this request fills in that member.
+    let flags = unsafe { ask(file, libc::TUNGETIFF)?.ifr_ifru.ifru_flags };
+    Ok(libc::c_int::from(flags) & libc::IFF_PERSIST != 0)
+}
+
+/// How many frames the device called `name` has found no room for.
+fn overflows(name: &str) -> Option<u64> {
+    const TRANSMIT_DROPS_COLUMN: usize = 11;
+    fs::read_to_string("/proc/thread-self/net/dev").ok()?.lines().find_map(|line| {
+        let counts = line.trim_start().strip_prefix(name)?.strip_prefix(':')?;
+        counts.split_whitespace().nth(TRANSMIT_DROPS_COLUMN)?.parse().ok()
+    })
 }
 
 struct Queue {
@@ -95,30 +144,50 @@ impl<P: Pool> RxQueue<P> for Queue {
     }
 }
 
+/// The device is the node's own, so the port follows it to any name and any namespace.
 struct TapDevice {
-    name: String,
+    file: Arc<File>,
     mac: MacAddr,
-    interface: Interface,
-    /// The last count that was seen.
+    /// The last that was seen, as is `overflows`.
+    mtu: AtomicUsize,
+    earlier_overflows: u64,
     overflows: AtomicU64,
 }
 
+impl TapDevice {
+    /// None while it is in another namespace, where its state cannot be seen.
+    fn interface(&self) -> Option<Interface> {
+        let interface = Interface::find(&name_in(&ask(&self.file, libc::TUNGETIFF).ok()?)).ok()?;
+        // SAFETY: this request fills in that member.
+        let address =
+            unsafe { ask(&self.file, libc::SIOCGIFHWADDR as _).ok()?.ifr_ifru.ifru_hwaddr };
+        // Its name there may be that of another interface here.
+        (interface.ethernet_address().ok()? == ethernet_address_in(address).ok()?)
+            .then_some(interface)
+    }
+}
+
 impl Device for TapDevice {
-    /// The device may have moved to another namespace, where we cannot see its state.
     fn condition(&self) -> Option<Condition> {
-        let mtu = self.interface.mtu().ok();
-        let carrier = self.interface.is_up() || mtu.is_none();
-        Some(Condition { mac: self.mac, carrier, mtu: mtu.unwrap_or(1500), problem: None })
+        let interface = self.interface();
+        let carrier = interface.as_ref().is_none_or(Interface::is_up);
+        if let Some(mtu) = interface.and_then(|interface| interface.mtu().ok()) {
+            self.mtu.store(mtu, Relaxed);
+        }
+        ask(&self.file, libc::TUNGETIFF).ok()?;
+        Some(Condition { mac: self.mac, carrier, mtu: self.mtu.load(Relaxed), problem: None })
     }
 
     fn drops(&self) -> Vec<(DropReason, u64)> {
-        const TRANSMIT_DROPS_COLUMN: usize = 11;
-        let table = fs::read_to_string("/proc/thread-self/net/dev").unwrap_or_default();
-        let ours = |line: &str| {
-            let counts = line.trim_start().strip_prefix(&self.name)?.strip_prefix(':')?;
-            counts.split_whitespace().nth(TRANSMIT_DROPS_COLUMN)?.parse().ok()
-        };
-        self.overflows.fetch_max(table.lines().find_map(ours).unwrap_or(0), Relaxed);
+        let seen = self.interface().and_then(|interface| overflows(&interface.name().ok()?));
+        self.overflows.fetch_max(seen.unwrap_or(0).saturating_sub(self.earlier_overflows), Relaxed);
         vec![(DropReason::RxOverflow, self.overflows.load(Relaxed))]
+    }
+}
+
+impl Drop for TapDevice {
+    fn drop(&mut self) {
+        // The next user of a persistent device may know nothing of offloads.
+        let _ = set_offloads(&self.file, 0);
     }
 }

@@ -6,17 +6,20 @@
 use std::fs::File;
 use std::os::fd::{AsFd, AsRawFd};
 use std::sync::Arc;
+use std::time::Instant;
 
 use nix::errno::Errno;
 
-use super::Interface;
+use super::carrier::{Carrier, Inquiry, Verdict};
+use super::filter::is_control;
 use super::socket::PacketSocket;
+use super::tagged::TaggedOutlet;
 use crate::counters::{DropReason, Drops};
 use crate::io::offload::{self, Merged};
-use crate::io::{BATCH, Batch, Buffer, Sent, TxQueue};
+use crate::io::{BATCH, Batch, Buffer, LinkEvents, Sent, TxQueue};
 
 pub enum Outlet {
-    Socket(PacketSocket, Arc<Interface>),
+    Socket(PacketSocket, Option<Arc<TaggedOutlet>>),
     Tap(Arc<File>),
 }
 
@@ -43,9 +46,10 @@ impl Outlet {
         }
     }
 
-    fn has_carrier(&self) -> bool {
+    /// Whether the queue is full, as opposed to a refusal that has no plain cause.
+    fn is_backed_up(&self) -> bool {
         match self {
-            Self::Socket(_, interface) => interface.has_carrier(),
+            Self::Socket(socket, _) => socket.has_unsent(),
             Self::Tap(_) => true,
         }
     }
@@ -53,6 +57,7 @@ impl Outlet {
 
 pub struct Transmitter {
     outlet: Outlet,
+    inquiry: Inquiry,
     offloads: bool,
     plans: Vec<Merged>,
     vectors: Vec<libc::iovec>,
@@ -64,9 +69,10 @@ unsafe impl Send for Transmitter {}
 
 impl Transmitter {
     /// With `offloads`, each frame goes behind a virtio-net header, and TCP segments are merged.
-    pub fn new(outlet: Outlet, offloads: bool) -> Self {
+    pub fn new(outlet: Outlet, carrier: Arc<Carrier>, offloads: bool) -> Self {
+        let inquiry = Inquiry::new(carrier);
         let (plans, messages) = (Vec::with_capacity(BATCH), Vec::with_capacity(BATCH));
-        Self { outlet, offloads, plans, vectors: Vec::with_capacity(2 * BATCH), messages }
+        Self { outlet, inquiry, offloads, plans, vectors: Vec::with_capacity(2 * BATCH), messages }
     }
 
     fn plan(&mut self, mut frames: &[impl Buffer]) {
@@ -109,13 +115,29 @@ impl Transmitter {
 
 impl<B: Buffer> TxQueue<B> for Transmitter {
     fn transmit(&mut self, batch: &mut Batch<B>, drops: &Drops) -> Sent {
+        match self.inquiry.verdict(Instant::now) {
+            Verdict::Lost => return Sent { frames: 0, link_down: true },
+            Verdict::Awaited if batch.first().is_none_or(|frame| !is_control(frame.bytes())) => {
+                return Sent::default();
+            }
+            Verdict::Awaited | Verdict::Present => {}
+        }
         self.plan(batch);
         self.gather(batch);
         let (mut sent, mut dropped, mut done) = (Sent::default(), 0, 0);
-        let mut carrier = None;
         while done < self.plans.len() {
+            let first = batch[sent.frames + dropped].bytes();
             // SAFETY: `gather` pointed the messages at `plans` and `batch`, which are unchanged.
-            let reason = match unsafe { self.outlet.send(&mut self.messages[done..]) } {
+            let outcome =
+                match (unsafe { self.outlet.send(&mut self.messages[done..]) }, &self.outlet) {
+                    (Err(Errno::EMSGSIZE), Outlet::Socket(_, Some(tagged)))
+                        if self.plans[done].frames == 1 =>
+                    {
+                        tagged.send(first).map(|()| 1)
+                    }
+                    (outcome, _) => outcome,
+                };
+            let reason = match outcome {
                 Ok(count) => {
                     let plans = &self.plans[done..done + count];
                     sent.frames += plans.iter().map(|plan| plan.frames).sum::<usize>();
@@ -124,15 +146,15 @@ impl<B: Buffer> TxQueue<B> for Transmitter {
                 }
                 Err(Errno::EAGAIN | Errno::EINTR) => break,
                 Err(Errno::EMSGSIZE) => DropReason::Oversize,
-                // A veth without carrier gives the same error as a full queue.
-                Err(Errno::ENOBUFS)
-                    if *carrier.get_or_insert_with(|| self.outlet.has_carrier()) =>
-                {
+                Err(Errno::ENOBUFS) if self.outlet.is_backed_up() => DropReason::TxFull,
+                // No other link can carry this one, so it does not wait for the answer.
+                Err(Errno::ENOBUFS) if is_control(first) => {
+                    LinkEvents::announce();
                     DropReason::TxFull
                 }
-                Err(
-                    Errno::ENOBUFS | Errno::ENETDOWN | Errno::ENXIO | Errno::EIO | Errno::EBADFD,
-                ) => {
+                Err(Errno::ENOBUFS) if self.inquiry.ask(Instant::now()) => break,
+                Err(Errno::ENOBUFS) => DropReason::TxFull,
+                Err(Errno::ENETDOWN | Errno::ENXIO | Errno::EIO | Errno::EBADFD) => {
                     sent.link_down = true;
                     break;
                 }

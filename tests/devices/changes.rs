@@ -1,0 +1,117 @@
+//! What may be done to an interface while it is a port.
+
+use std::time::Duration;
+
+use anyhow::Result;
+use aplasia::io::{Absent, Interface, LinkEvents, Role};
+use aplasia::lab::Namespace;
+use aplasia::wire::{MAX_OVERHEAD, MacAddr};
+
+use crate::bench::{Bench, eventually, exchange, frame, ip};
+
+#[test]
+fn an_interface_that_is_made_again_is_opened_again() -> Result<()> {
+    Bench::run(2, &[], |bench| {
+        for role in [Role::Fabric, Role::Host] {
+            assert!(bench.open("pa", role).err().unwrap().is::<Absent>());
+            let mut far = bench.cable("pa")?;
+            let mut port = bench.open("pa", role)?;
+            exchange(&mut *port, &mut far, &frame(&[], 1500, 1))?;
+            let index = ip("link show pa")?.split(':').next().unwrap().to_owned();
+            ip("link del pa")?;
+            assert!(port.sleep(Duration::from_millis(30)) >= Duration::from_millis(30));
+            // Neither its name nor its index tells that this is another.
+            ip(&format!("link add pa index {index} type veth peer pb"))?;
+            assert_eq!(port.condition(), None);
+            ip("link del pa")?;
+        }
+        Ok(())
+    })
+}
+
+#[test]
+fn a_port_is_its_name_in_this_namespace() -> Result<()> {
+    let elsewhere = Namespace::silent()?;
+    Bench::run(1, &[], |bench| {
+        let (_, mut far) = (bench.cable("pa")?, bench.cable("pb")?);
+        let port = bench.open("pa", Role::Host)?;
+        for command in ["pa down", "pa name pc", "pb down", "pb name pa", "pa up"] {
+            ip(&format!("link set {command}"))?;
+        }
+        assert_eq!(port.condition(), None);
+        let port = bench.open("pa", Role::Host)?;
+        ip(&format!("link set pa netns {}", elsewhere.path().display()))?;
+        elsewhere.run({
+            let home = bench.namespace.path();
+            move || ip(&format!("link set pa netns {}", home.display()))
+        })?;
+        assert_eq!(port.condition(), None);
+        ip("link set pa up")?;
+        exchange(&mut *bench.open("pa", Role::Host)?, &mut far, &frame(&[], 100, 1))
+    })
+}
+
+#[test]
+fn a_port_follows_its_address_its_mtu_and_its_flags() -> Result<()> {
+    Bench::run(1, &[], |bench| {
+        let (mut far, _) = (bench.cable("host")?, bench.cable("fabric")?);
+        let fabric = bench.open("fabric", Role::Fabric)?;
+        assert_eq!(fabric.condition().unwrap().mtu, 1500 + MAX_OVERHEAD);
+        ip("link set fabric mtu 1300 address 02:00:00:00:00:09")?;
+        for condition in [fabric.condition().unwrap(), fabric.condition().unwrap()] {
+            assert_eq!((condition.mtu, condition.mac), (1300, MacAddr([2, 0, 0, 0, 0, 9])));
+        }
+        let mut host = bench.open("host", Role::Host)?;
+        ip("link set host mtu 16000 promisc off")?;
+        assert!(ip("-d link show host")?.contains("promiscuity 1"));
+        exchange(&mut *host, &mut far, &frame(&[0x88, 0xa8, 0, 5], 16_000, 1))?;
+        drop(host);
+        assert!(ip("-d link show host")?.contains("promiscuity 0"));
+        Ok(())
+    })
+}
+
+#[test]
+fn a_port_that_was_opened_while_down_gets_a_queue_for_each_worker() -> Result<()> {
+    Bench::run(3, &[], |bench| {
+        let mut far = bench.cable("pa")?;
+        ip("link set pa down")?;
+        let mut port = bench.open("pa", Role::Host)?;
+        assert!(!port.condition().unwrap().carrier);
+        assert!(port.sleep(Duration::from_millis(30)) >= Duration::from_millis(30));
+        ip("link set pa up")?;
+        if port.condition().is_none() {
+            port = bench.open("pa", Role::Host)?;
+        }
+        assert_eq!(port.queues(), 3);
+        exchange(&mut *port, &mut far, &frame(&[], 100, 1))
+    })
+}
+
+#[test]
+fn an_address_or_a_master_is_a_problem_for_as_long_as_it_lasts() -> Result<()> {
+    Bench::run(1, &[], |bench| {
+        let _cables = (bench.cable("pa")?, bench.cable("pb")?);
+        let (host, fabric) = (bench.open("pa", Role::Host)?, bench.open("pb", Role::Fabric)?);
+        let problems = || [&host, &fabric].map(|port| port.condition().unwrap().problem);
+        bench.namespace.sysctl("ipv6/conf/pa/disable_ipv6", "0")?;
+        ip("address add fe80::1/64 dev pa nodad")?;
+        ip("address add 10.0.1.1/24 dev pb")?;
+        assert_eq!(problems(), [None, None]);
+        for (address, options) in [("10.0.0.1", "label pa:x"), ("fd00::1", "nodad")] {
+            let events = LinkEvents::subscribe()?;
+            ip(&format!("address add {address}/24 dev pa {options}"))?;
+            eventually("the event", || events.take())?;
+            let [problem, _] = problems();
+            assert!(problem.as_ref().is_some_and(|text| text.contains(address)), "{problem:?}");
+            assert_eq!(problem, Interface::find("pa")?.host_port_problem());
+            ip("address flush dev pa")?;
+        }
+        ip("link add lan type bridge")?;
+        ip("link set pa master lan").and(ip("link set pb master lan"))?;
+        assert!(problems().into_iter().all(|text| text.unwrap().contains("a member of lan")));
+        ip("link del lan")?;
+        assert_eq!(problems(), [None, None]);
+        Ok(())
+    })
+}

@@ -1,0 +1,99 @@
+//! Frames that a kernel port finds hard: many at once, long tagged ones, and refused ones.
+
+use anyhow::Result;
+use aplasia::counters::DropReason;
+use aplasia::io::Role;
+use aplasia::lab::PATIENCE;
+
+use crate::bench::{Bench, eventually, exchange, frame, ip, run};
+
+const ONE_TAG: &[u8] = &[0x88, 0xa8, 0, 5];
+const TWO_TAGS: &[u8] = &[0x88, 0xa8, 0, 5, 0x81, 0, 0, 6];
+
+#[test]
+fn each_of_many_ports_takes_a_burst_in_order() -> Result<()> {
+    Bench::run(2, &[], |bench| {
+        let mut ports = Vec::new();
+        for count in 1..=48 {
+            let (name, role) = (format!("p{count}"), [Role::Fabric, Role::Host][count % 2]);
+            bench.context.ports = count;
+            ports.push((bench.cable(&name)?, bench.open(&name, role)?));
+        }
+        // Short frames take another way through the socket than long ones.
+        let length = |number| if number % 100 == 7 { 50 } else { 1500 };
+        let numbered = |number: usize| {
+            let mut frame = frame(&[], length(number), 0);
+            frame[56..64].copy_from_slice(&number.to_be_bytes());
+            frame
+        };
+        let burst: Vec<_> = (0..505).map(numbered).collect();
+        for (far, port) in &mut ports {
+            burst.iter().try_for_each(|frame| far.send(frame))?;
+            assert!(port.receive(burst.len())? == burst);
+        }
+        Ok(())
+    })
+}
+
+#[test]
+fn tags_come_on_top_of_a_host_ports_mtu() -> Result<()> {
+    Bench::run(1, &[], |bench| {
+        let mut far = bench.cable("pa")?;
+        let mut port = bench.open("pa", Role::Host)?;
+        exchange(&mut *port, &mut far, &frame(ONE_TAG, 1500, 1))?;
+        let shapes = [(ONE_TAG, 1500), (TWO_TAGS, 100), (TWO_TAGS, 1500), (&[], 1500)];
+        let frames: Vec<_> = (0..40)
+            .zip(shapes.iter().cycle())
+            .map(|(n, shape)| frame(shape.0, shape.1, n))
+            .collect();
+        port.send(&[frame(ONE_TAG, 1501, 0), frame(TWO_TAGS, 1501, 0), frame(&[], 1501, 0)]);
+        port.send(&frames);
+        eventually("room in the ring", || port.send(&[]).frames == 0 && port.unsent() == 0)?;
+        for frame in frames {
+            assert_eq!(far.receive(PATIENCE)?, Some(frame));
+        }
+        assert_eq!(port.dropped(DropReason::Oversize), 3);
+
+        // A veth takes one tag beyond its own MTU, and what it refuses holds up nothing.
+        ip("link set pa-far mtu 1500")?;
+        port.send(&[frame(TWO_TAGS, 1500, 1), frame(ONE_TAG, 1500, 2)]);
+        assert_eq!(far.receive(PATIENCE)?, Some(frame(ONE_TAG, 1500, 2)));
+        assert_eq!(port.dropped(DropReason::Oversize), 4);
+        Ok(())
+    })
+}
+
+#[test]
+fn a_refused_frame_waits_for_word_of_the_carrier() -> Result<()> {
+    Bench::run(1, &[], |bench| {
+        let mut far = bench.cable("pa")?;
+        let mut port = bench.open("pa", Role::Fabric)?;
+        // A far end that is too narrow refuses with the same error as one that is down.
+        ip("link set pa-far mtu 1000")?;
+        let frames = [frame(&[], 1400, 1), frame(&[], 100, 2)];
+        assert_eq!((port.send(&frames).link_down, port.unsent()), (false, 2));
+        assert!(port.condition().unwrap().carrier);
+        eventually("the answer", || port.send(&[]).frames == 1)?;
+        assert_eq!(far.receive(PATIENCE)?.as_ref(), Some(&frames[1]));
+        assert_eq!(port.dropped(DropReason::TxFull), 1);
+
+        ip("link set pa-far down")?;
+        assert!(!port.condition().unwrap().carrier);
+        assert_eq!((port.send(&frames).link_down, port.unsent()), (true, 2));
+        Ok(())
+    })
+}
+
+#[test]
+fn a_full_queue_drops_at_once() -> Result<()> {
+    Bench::run(1, &[], |bench| {
+        let _far = bench.cable("pa")?;
+        let mut port = bench.open("pa", Role::Fabric)?;
+        run("tc qdisc add dev pa root tbf rate 8kbit burst 2000 limit 10000")?;
+        let sent = port.send(&vec![frame(&[], 1400, 1); 100]);
+        assert_eq!((sent.link_down, port.unsent()), (false, 0));
+        assert!(sent.frames < 100);
+        assert_eq!(port.dropped(DropReason::TxFull), 100 - sent.frames as u64);
+        Ok(())
+    })
+}

@@ -1,0 +1,10 @@
+//! Ports by themselves: opening, watching and closing real devices, with no node above them.
+//!
+//! Nothing reads a port unless the test does, so every count is exact.
+
+mod bench;
+mod changes;
+mod frames;
+mod taps;
+
+aplasia::before_main!(aplasia::lab::gain_privileges);
