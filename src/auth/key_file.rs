@@ -121,6 +121,9 @@ fn secret(line: &str) -> Result<Vec<u8>, String> {
     if !line.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Err("is not one word of ASCII".into());
     }
+    if line.starts_with("-----") || line.starts_with("=====") {
+        return Err("is a header or a rule".into());
+    }
     let secret = match line.strip_prefix("hex:") {
         Some(digits) => from_hex(digits).ok_or("is not pairs of hex digits")?.trim_ascii().to_vec(),
         None => line.into(),

@@ -3,12 +3,15 @@
 //! A tag shows that a frame's sender holds one of the fabric's keys. A trailer behind it shows that
 //! the frame was made for this port, lately, and has not come before. `docs/keys.md` has the rules.
 
+pub mod fuzz;
 mod key;
 mod key_file;
 mod keyring;
 mod link;
 mod peer;
 mod sender;
+#[cfg(test)]
+mod tests;
 mod trailer;
 mod window;
 
