@@ -6,7 +6,7 @@ use std::time::Duration;
 use aplasia::apl::fuzz::{neighbor_id, with_neighbors};
 use aplasia::apl::{Config, Refine, Router};
 use aplasia::topology::Topology;
-use aplasia::wire::control::{Flags, Frame, Hop, Link, Origin};
+use aplasia::wire::control::{Adjacency, Capabilities, Flags, Frame, Hop, Origin};
 use aplasia::wire::{MAX_PORT, NodeId};
 use criterion::{BatchSize, Criterion, criterion_group, criterion_main};
 
@@ -16,8 +16,10 @@ const PORTS: usize = 4;
 fn first_copy(sequence: u32, hops: u64) -> Vec<u8> {
     let node = |hop: u64| if hop + 1 == hops { neighbor_id(0) } else { NodeId::new(100 + hop) };
     let peers = [node(1), NodeId::new(50), NodeId::new(51), NodeId::new(52)];
-    let links: Vec<_> =
-        (0..).zip(peers).map(|(port, peer)| Link { port, peer, peer_port: 1, cost: 1 }).collect();
+    let links: Vec<_> = (0..)
+        .zip(peers)
+        .map(|(port, peer)| Adjacency { port, peer, peer_port: 1, cost: 1, mtu: None })
+        .collect();
     let relays = (1..hops).map(|hop| (node(hop), 1));
     flood(node(0), sequence, &links, relays)
 }
@@ -26,12 +28,20 @@ fn first_copy(sequence: u32, hops: u64) -> Vec<u8> {
 fn flood(
     id: NodeId,
     sequence: u32,
-    links: &[Link],
+    links: &[Adjacency],
     relays: impl Iterator<Item = (NodeId, u16)>,
 ) -> Vec<u8> {
     let (lifetime, flags) = (Duration::from_secs(45), Flags::default());
-    let origin =
-        Origin { id, boot: 0, sequence, lifetime, ports: 0..=MAX_PORT, flags, name: "advertiser" };
+    let origin = Origin {
+        id,
+        boot: 0,
+        sequence,
+        lifetime,
+        ports: 0..=MAX_PORT,
+        flags,
+        name: "advertiser",
+        capabilities: Capabilities::NONE,
+    };
     relays.fold(origin.encode(links, 0, 1), |bytes, (node, input)| {
         let Ok(Frame::Advertisement(frame)) = Frame::parse(&bytes) else { unreachable!() };
         let hop = Hop { node, input, output: 0, cost: 1 };
@@ -66,14 +76,15 @@ fn advertisement(criterion: &mut Criterion) {
 /// Tells `router` the links of one node of `map`. The map's first two nodes are its neighbours,
 /// and so every port of the map is moved up by one.
 fn teach(router: &mut Router, map: &Topology, node: u16, sequence: u32) {
-    let uplink = Link { port: 0, peer: NodeId::new(1), peer_port: node, cost: 1 };
-    let others = (1..).zip(map.ports(node.into())).map(|(port, far)| Link {
+    let uplink = Adjacency { port: 0, peer: NodeId::new(1), peer_port: node, cost: 1, mtu: None };
+    let others = (1..).zip(map.ports(node.into())).map(|(port, far)| Adjacency {
         port,
         peer: neighbor_id(far.node() as u16),
         peer_port: far.port() + 1,
         cost: 1,
+        mtu: None,
     });
-    let links: Vec<Link> = (node < 2).then_some(uplink).into_iter().chain(others).collect();
+    let links: Vec<Adjacency> = (node < 2).then_some(uplink).into_iter().chain(others).collect();
     let relay = (node != 0).then_some((neighbor_id(0), 1));
     let frame = flood(neighbor_id(node), sequence, &links, relay.into_iter());
     router.receive(Duration::ZERO, 0, &frame).unwrap();

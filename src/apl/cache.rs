@@ -1,17 +1,17 @@
-//! The path cache of an edge: learning paths from advertisements, and dropping those that fail.
+//! The path cache of an edge: keeping the best paths, and following the links that they cross.
+
+mod learn;
 
 use std::time::Duration;
 
-use smallvec::SmallVec;
-
-use super::graph::{Changes, Graph, SELF, Slot};
-use super::lon::Age;
+use super::graph::{Changes, Graph, SELF};
+use super::known_node::Exit;
 use super::outbox::Outbox;
-use super::path::fits_in_frame;
+use super::path::{Weight, fits_in_frame};
 use super::refresh::{Refresh, SLICE};
 use super::selection::Overlap;
-use super::{Bound, Config, Destination, Event, Hop, Refine};
-use crate::wire::control::{self, Advertisement, Link};
+use super::{Bound, Config, Destination, Event, Hop, Refine, Slot};
+use crate::wire::control::{self, Adjacency};
 use crate::wire::{NodeId, Port};
 
 /// How long a destination keeps its priority after traffic was last reported.
@@ -46,7 +46,7 @@ pub(super) struct Cache {
 impl Cache {
     pub fn new(config: &Config) -> Self {
         Self {
-            graph: Graph::new(config.id, config.seed),
+            graph: Graph::new(config),
             refine: config.refine,
             limit: config.paths,
             overlap: Overlap::new(config.disjoint),
@@ -95,18 +95,23 @@ impl Cache {
         while let Some(refresh) = &mut self.refresh
             && let Some(better) = refresh.work(now, &mut self.graph, &mut budget)
         {
-            self.keep(better.target, &better.hops, better.cost, out);
+            self.keep(better.target, &better.hops, better.weight, out);
         }
     }
 
     pub fn set_own_links(
         &mut self,
-        links: impl Iterator<Item = Link>,
+        links: impl Iterator<Item = Adjacency>,
         expires: Duration,
         out: &mut Outbox,
     ) {
         self.graph.edit_lon(SELF, 0, |lon| lon.set_links(links));
         self.graph.reconcile(SELF, &EVERY_PORT, expires, out);
+        self.follow_links(out);
+    }
+
+    pub fn set_wanted_mtu(&mut self, mtu: u16, out: &mut Outbox) {
+        self.graph.set_wanted_mtu(mtu);
         self.follow_links(out);
     }
 
@@ -119,154 +124,58 @@ impl Cache {
         self.follow_links(out);
     }
 
-    /// Learns from a loop-free copy of a flood that came in on `port`.
-    pub fn learn(
-        &mut self,
-        now: Duration,
-        port: Port,
-        frame: &Advertisement<'_>,
-        out: &mut Outbox,
-    ) {
-        let expires = now + frame.origin.lifetime;
-        let Some(origin) = self.graph.intern(frame.origin.id, expires, out) else { return };
-        let lon = self.graph[origin].lon.as_ref();
-        let age = lon.map_or(Age::Fresh, |lon| lon.age_of(now, &frame.origin));
-        match age {
-            Age::Stale => return,
-            Age::Fresh => self.learn_lon(now, origin, frame, out),
-            Age::Current => {}
-        }
-        self.overhear(port, frame, expires, out);
-        if self.refine == Refine::Lon || (self.refine == Refine::Exact && age == Age::Fresh) {
-            self.extend_from_neighbors(origin, out);
-        }
-        if frame.skipped > 0 && self.refresh.is_none() && self.graph[origin].paths.is_empty() {
-            self.report_too_long(origin, out);
-        }
-        self.follow_links(out);
-    }
-
-    fn learn_lon(
-        &mut self,
-        now: Duration,
-        slot: Slot,
-        frame: &Advertisement<'_>,
-        out: &mut Outbox,
-    ) {
-        let (origin, expires) = (&frame.origin, now + frame.origin.lifetime);
-        let held = self.graph[slot].lon.as_ref().map(|lon| lon.weight_of(&origin.ports));
-        let growth = (frame.links().count() + 1).saturating_sub(held.unwrap_or(0));
-        let Some(renamed) =
-            self.graph.edit_lon(slot, growth, |lon| lon.update(now, origin, frame.links()))
-        else {
-            return out.hit(Bound::Links);
-        };
-        self.graph[slot].expires = expires;
-        if held.is_none() {
-            self.news = Some(News::Arrival);
-        }
-        if renamed && !self.graph[slot].paths.is_empty() {
-            out.report(Event::PathsChanged(origin.id));
-        }
-        self.graph.reconcile(slot, &origin.ports, expires, out);
-        self.graph.changes.unconfirmed = held.unwrap_or(0) == 0;
-        self.follow_links(out);
-    }
-
-    /// Offers the way back to each node that the frame has crossed (thesis algorithm 1).
-    fn overhear(
-        &mut self,
-        port: Port,
-        frame: &Advertisement<'_>,
-        expires: Duration,
-        out: &mut Outbox,
-    ) {
-        let (mut travelled, mut hops) =
-            (std::mem::take(&mut self.travelled), std::mem::take(&mut self.candidate));
-        travelled.clear();
-        travelled.extend(frame.hops());
-        hops.clear();
-        if has_loop(&travelled) {
-            travelled.clear();
-        }
-        let (mut slot, mut port, mut cost) = (SELF, port, 0);
-        for hop in travelled.iter().rev() {
-            let link = Link { port, peer: hop.node, peer_port: hop.output, cost: hop.cost };
-            let Some(arc) = self.graph.believe(slot, link, expires, out) else { break };
-            hops.push(self.graph.hop(slot, arc));
-            (slot, port, cost) = (arc.peer, hop.input, cost + u64::from(arc.cost));
-            // The search will do better for nodes on the way, so one path is enough until then.
-            if self.refresh.is_none()
-                || hop.node == frame.origin.id
-                || self.graph[slot].paths.is_empty()
-            {
-                self.offer(slot, &hops, cost, out);
-            }
-        }
-        (self.travelled, self.candidate) = (travelled, hops);
-    }
-
-    /// Offers the paths to each neighbour of `target`, extended by the last link (thesis 4.2.2).
-    fn extend_from_neighbors(&mut self, target: Slot, out: &mut Outbox) {
-        let mut hops = std::mem::take(&mut self.candidate);
-        for index in 0..self.graph[target].arcs.len() {
-            let arc = self.graph[target].arcs[index];
-            let last = self.graph.hop(arc.peer, arc.reversed(target));
-            if arc.peer == SELF {
-                self.offer(target, &[last], arc.cost.into(), out);
-            }
-            for place in 0..self.graph[arc.peer].paths.len() {
-                let path = &self.graph[arc.peer].paths[place];
-                if path.hops.iter().all(|hop| hop.slot != target) {
-                    hops.clear();
-                    hops.extend(path.hops());
-                    hops.push(last);
-                    self.offer(target, &hops, path.cost + u64::from(arc.cost), out);
-                }
-            }
-        }
-        self.candidate = hops;
-    }
-
-    /// Offers a path that was found without the search, which must then look at it again.
-    fn offer(&mut self, target: Slot, hops: &[Hop], cost: u64, out: &mut Outbox) {
-        if self.keep(target, hops, cost, out)
-            && let Some(refresh) = &mut self.refresh
-        {
-            refresh.outdate();
-        }
-    }
-
-    fn keep(&mut self, target: Slot, hops: &[Hop], cost: u64, out: &mut Outbox) -> bool {
+    fn keep(&mut self, target: Slot, hops: &[Hop], weight: Weight, out: &mut Outbox) -> bool {
         if !fits_in_frame(hops) {
             self.report_too_long(target, out);
             return false;
         }
         let node = &mut self.graph[target];
-        let kept = self.overlap.offer(&mut node.paths, self.limit, hops, cost);
+        let kept = self.overlap.offer(&mut node.paths, self.limit, hops, weight);
         if kept {
+            self.appraise_paths(target);
             self.report_change(target, out);
         }
         kept
     }
 
-    /// Brings the paths in line with the links that have come and gone.
+    /// Brings the paths in line with the links that have come, gone and changed.
     fn follow_links(&mut self, out: &mut Outbox) {
         let mut changes = std::mem::take(&mut self.graph.changes);
-        if !changes.added && changes.removed.is_empty() {
-            return;
-        }
-        self.links_changed = true;
-        self.news = self.news.max(Some(News::Change));
-        match &mut self.refresh {
-            Some(refresh) if changes.removed.is_empty() => refresh.outdate(),
-            Some(refresh) => refresh.restart(),
-            None => {}
+        let upheaval = changes.reweighed || !changes.removed.is_empty();
+        if upheaval || changes.added {
+            self.links_changed = true;
+            self.news = self.news.max(Some(News::Change));
+            match &mut self.refresh {
+                Some(refresh) if upheaval => refresh.restart(),
+                Some(refresh) => refresh.outdate(),
+                None => {}
+            }
         }
         if !changes.removed.is_empty() {
             changes.removed.sort_unstable();
             (0..self.graph.size()).for_each(|slot| self.drop_paths(slot, &changes, out));
         }
+        if changes.revised {
+            for slot in 0..self.graph.size() {
+                if self.appraise_paths(slot) {
+                    self.overlap.sort(&mut self.graph[slot].paths);
+                    self.report_change(slot, out);
+                }
+            }
+        }
+    }
+
+    /// Gives each path to `target` the weight and the MTU of its links. True if any has changed.
+    fn appraise_paths(&mut self, target: Slot) -> bool {
+        let (mut paths, mut changed) = (std::mem::take(&mut self.graph[target].paths), false);
+        for path in &mut paths {
+            let former = (path.weight, path.mtu);
+            path.weight = self.graph.exits_of(&path.hops).map(Exit::weight).sum();
+            path.mtu = self.graph.exits_of(&path.hops).filter_map(|exit| exit.mtu).min();
+            changed |= former != (path.weight, path.mtu);
+        }
+        self.graph[target].paths = paths;
+        changed
     }
 
     fn drop_paths(&mut self, target: Slot, changes: &Changes, out: &mut Outbox) {
@@ -306,10 +215,10 @@ impl Cache {
         for slot in 0..self.graph.size() {
             let node = &mut self.graph[slot];
             match &mut node.lon {
-                None => holes |= !node.arcs.is_empty(),
+                None => holes |= !node.exits.is_empty(),
                 // Out of reach, its floods do not get here. Should it return, we must ask.
                 Some(lon) if slot != SELF && node.paths.is_empty() => lon.suspect = true,
-                Some(lon) => holes |= lon.suspect || lon.degree() != node.arcs.len(),
+                Some(lon) => holes |= lon.suspect || lon.degree() != node.exits.len(),
             }
         }
         holes
@@ -320,18 +229,11 @@ impl Cache {
         let expired: Vec<Slot> =
             (0..self.graph.size()).filter(|&slot| now >= self.graph[slot].expires).collect();
         for &slot in &expired {
-            while let Some(arc) = self.graph[slot].arcs.last() {
-                self.graph.disconnect(slot, arc.port);
+            while let Some(exit) = self.graph[slot].exits.last() {
+                self.graph.disconnect(slot, exit.port);
             }
         }
         self.follow_links(out);
         expired.into_iter().for_each(|slot| self.graph.vacate(slot));
     }
-}
-
-/// Whether a node occurs twice. Honest relays rule that out, but the wire is not trusted.
-fn has_loop(hops: &[control::Hop]) -> bool {
-    let mut ids: SmallVec<[NodeId; 32]> = hops.iter().map(|hop| hop.node).collect();
-    ids.sort_unstable();
-    ids.windows(2).any(|pair| pair[0] == pair[1])
 }

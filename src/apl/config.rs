@@ -117,7 +117,7 @@ pub struct Config {
     pub id: NodeId,
     /// The node's name: at most 63 bytes.
     pub name: String,
-    /// How many fabric ports the node has. They are numbered from 0.
+    /// How many fabric ports the node starts with. They are numbered from 0.
     pub fabric_ports: usize,
     /// The node has host ports. An edge keeps paths.
     pub edge: bool,

@@ -1,98 +1,30 @@
 //! What a caching node believes of the fabric: its nodes, their LoNs, and the links in use.
-//!
-//! A link is believed once a LoN lists it or an advertisement has crossed it, for as long as
-//! neither end's freshest LoN denies it. That is what keeps a late frame from reviving it.
 
-use std::ops::{Index, IndexMut, RangeInclusive};
+mod links;
+
+use std::ops::{Index, IndexMut};
 use std::time::Duration;
 
+use super::bounds::{MAX_LINK_ENDS, MAX_NODES};
+use super::known_node::{Exit, Node};
 use super::lon::Lon;
+use super::mtu::UNMEASURED_MTU;
 use super::outbox::Outbox;
-use super::{Bound, Destination, Hop, Map, Path, new_map};
-use crate::wire::control::Link;
+use super::{Bound, Config, Hop, Map, Slot, new_map};
+use crate::wire::control::Capabilities;
 use crate::wire::{NodeId, Port};
-
-pub(super) const MAX_NODES: usize = 65_536;
-
-/// The most link ends that are believed, and the most that all LoNs together may list.
-pub(super) const MAX_LINK_ENDS: usize = 1 << 20;
-
-/// A node's index in the graph.
-pub(super) type Slot = u32;
 
 /// This node.
 pub(super) const SELF: Slot = 0;
-
-/// A believed link, from one of its ends.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Arc {
-    pub port: Port,
-    pub peer: Slot,
-    pub peer_port: Port,
-    pub cost: u16,
-}
-
-impl Arc {
-    /// The same link from its other end, where this end is `from`.
-    pub fn reversed(self, from: Slot) -> Self {
-        Self { port: self.peer_port, peer: from, peer_port: self.port, cost: self.cost }
-    }
-}
-
-#[derive(Debug)]
-pub(super) struct Node {
-    /// [`NodeId::ANY`] in a vacant slot.
-    pub id: NodeId,
-    /// By ascending port.
-    pub arcs: Vec<Arc>,
-    /// Best first. They cross believed links only.
-    pub paths: Vec<Path>,
-    /// `None` while the node is known from others only.
-    pub lon: Option<Box<Lon>>,
-    pub expires: Duration,
-    /// Traffic flows to it until this time.
-    pub busy_until: Duration,
-    /// Its paths await the running refresh.
-    pub queued: bool,
-    pub reported_too_long: bool,
-}
-
-impl Node {
-    fn new(id: NodeId, expires: Duration) -> Self {
-        Self {
-            id,
-            arcs: Vec::new(),
-            paths: Vec::new(),
-            lon: None,
-            expires,
-            busy_until: Duration::ZERO,
-            queued: false,
-            reported_too_long: false,
-        }
-    }
-
-    pub fn arc(&self, port: Port) -> Option<Arc> {
-        self.find(port).ok().map(|index| self.arcs[index])
-    }
-
-    pub fn destination(&self) -> Option<Destination<'_>> {
-        let lon = self.lon.as_ref().filter(|_| !self.paths.is_empty())?;
-        Some(Destination { id: self.id, name: &lon.name, edge: lon.edge, paths: &self.paths })
-    }
-
-    fn find(&self, port: Port) -> Result<usize, usize> {
-        self.arcs.binary_search_by_key(&port, |arc| arc.port)
-    }
-
-    fn denies(&self, link: Link) -> bool {
-        self.lon.as_ref().is_some_and(|lon| lon.denies(link))
-    }
-}
 
 /// How the links have changed.
 #[derive(Debug, Default)]
 pub(super) struct Changes {
     pub added: bool,
+    /// A link has another MTU or weight.
+    pub revised: bool,
+    /// A link has another weight.
+    pub reweighed: bool,
     /// Both ends of each link that was removed.
     pub removed: Vec<(Slot, Port)>,
     /// They were only overheard, and a first LoN from before they came up denies them.
@@ -104,8 +36,11 @@ pub(super) struct Graph {
     nodes: Vec<Node>,
     slots: Map<NodeId, Slot>,
     vacant: Vec<Slot>,
-    arcs: usize,
+    exits: usize,
     listed: usize,
+    wanted_mtu: u16,
+    /// The MTU of a link that was only overheard.
+    unlisted_mtu: Option<u16>,
     pub changes: Changes,
 }
 
@@ -124,11 +59,23 @@ impl IndexMut<Slot> for Graph {
 }
 
 impl Graph {
-    pub fn new(id: NodeId, seed: u64) -> Self {
-        let mut slots = new_map(seed);
+    pub fn new(config: &Config) -> Self {
+        let (id, mut slots) = (config.id, new_map(config.seed));
         slots.insert(id, SELF);
         let nodes = vec![Node { lon: Some(Box::default()), ..Node::new(id, Duration::MAX) }];
-        Self { nodes, slots, vacant: Vec::new(), arcs: 0, listed: 0, changes: Changes::default() }
+        Self {
+            nodes,
+            slots,
+            vacant: Vec::new(),
+            exits: 0,
+            listed: 0,
+            wanted_mtu: 0,
+            unlisted_mtu: config
+                .capabilities
+                .has(Capabilities::MTU_PROBES)
+                .then_some(UNMEASURED_MTU),
+            changes: Changes::default(),
+        }
     }
 
     /// How many slots there are, vacant ones included.
@@ -144,9 +91,14 @@ impl Graph {
         self.slots.get(&id).copied()
     }
 
-    /// The hop from `from` over `arc`.
-    pub fn hop(&self, from: Slot, arc: Arc) -> Hop {
-        Hop { node: self[from].id, slot: from, output: arc.port, input: arc.peer_port }
+    /// The hop from `from` over `exit`.
+    pub fn hop(&self, from: Slot, exit: Exit) -> Hop {
+        Hop { node: self[from].id, slot: from, output: exit.port, input: exit.peer_port }
+    }
+
+    /// The links that `hops` cross.
+    pub fn exits_of(&self, hops: &[Hop]) -> impl Iterator<Item = Exit> {
+        hops.iter().filter_map(|hop| self[hop.slot].exit(hop.output))
     }
 
     /// The slot of `id`. A node that is new lives until `expires`.
@@ -191,85 +143,5 @@ impl Graph {
         let after = lon.weight();
         self.listed = self.listed + after - before;
         Some(result)
-    }
-
-    /// Makes the links on `ports` of `slot` follow its LoN. Nodes that it names live until `expires`.
-    pub fn reconcile(
-        &mut self,
-        slot: Slot,
-        ports: &RangeInclusive<Port>,
-        expires: Duration,
-        out: &mut Outbox,
-    ) {
-        let node = &self[slot];
-        let arcs = node.arcs.iter().filter(|arc| ports.contains(&arc.port));
-        let denied: Vec<Port> =
-            arcs.filter(|&&arc| node.denies(self.link(arc))).map(|arc| arc.port).collect();
-        let listed = node.lon.as_ref().map_or(Vec::new(), |lon| lon.links(ports).to_vec());
-        for port in denied {
-            self.disconnect(slot, port);
-        }
-        for link in listed {
-            self.believe(slot, link, expires, out);
-        }
-    }
-
-    /// The arc for `link` of `from`, which is added unless either end denies it.
-    pub fn believe(
-        &mut self,
-        from: Slot,
-        link: Link,
-        expires: Duration,
-        out: &mut Outbox,
-    ) -> Option<Arc> {
-        let known = self[from].arc(link.port).filter(|&arc| self.link(arc) == link);
-        let arc = known.or_else(|| self.connect(from, link, expires, out))?;
-        let peer = &mut self[arc.peer];
-        if peer.lon.is_none() {
-            peer.expires = peer.expires.max(expires);
-        }
-        Some(arc)
-    }
-
-    fn connect(
-        &mut self,
-        from: Slot,
-        link: Link,
-        expires: Duration,
-        out: &mut Outbox,
-    ) -> Option<Arc> {
-        let Link { port, peer, peer_port, cost } = link;
-        if self[from].denies(link) || peer == self[from].id {
-            return None;
-        }
-        let back = Link { port: peer_port, peer: self[from].id, peer_port: port, cost };
-        let peer = self.intern(peer, expires, out).filter(|&peer| !self[peer].denies(back))?;
-        // A port has one link. Where no LoN decides between two, the first stays.
-        let (here, there) = (self[from].find(port).err()?, self[peer].find(peer_port).err()?);
-        if self.arcs >= MAX_LINK_ENDS {
-            out.hit(Bound::Links);
-            return None;
-        }
-        let arc = Arc { port, peer, peer_port, cost };
-        self[from].arcs.insert(here, arc);
-        self[peer].arcs.insert(there, arc.reversed(from));
-        self.arcs += 2;
-        self.changes.added = true;
-        Some(arc)
-    }
-
-    /// Stops believing the link on `port` of `slot`. True if there was one.
-    pub fn disconnect(&mut self, slot: Slot, port: Port) -> bool {
-        let Some(arc) = self[slot].arc(port) else { return false };
-        for (end, port) in [(slot, port), (arc.peer, arc.peer_port)] {
-            self[end].arcs.retain(|arc| arc.port != port);
-            self.changes.removed.push((end, port));
-        }
-        self.arcs -= 2;
-        true
-    }
-
-    fn link(&self, arc: Arc) -> Link {
-        Link { port: arc.port, peer: self[arc.peer].id, peer_port: arc.peer_port, cost: arc.cost }
     }
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::floods::MAX_FLOOD_AGE;
 use super::is_newer;
 use crate::wire::Port;
-use crate::wire::control::{Link, Origin};
+use crate::wire::control::{Adjacency, Capabilities, Origin};
 
 /// The ports that one frame of an advertisement spoke for.
 #[derive(Debug)]
@@ -29,6 +29,7 @@ pub(super) enum Age {
 pub(super) struct Lon {
     pub name: Box<str>,
     pub edge: bool,
+    pub capabilities: Capabilities,
     /// News of this node may have been missed since it was last heard.
     pub suspect: bool,
     boot: u32,
@@ -38,7 +39,7 @@ pub(super) struct Lon {
     /// By ascending port, without overlap.
     parts: Vec<Part>,
     /// By ascending port.
-    links: Vec<Link>,
+    links: Vec<Adjacency>,
 }
 
 impl Lon {
@@ -50,23 +51,25 @@ impl Lon {
             // Of two live nodes with one id we stay with the one we have, rather than flap.
             return if late || origin.flags.duplicate { Age::Stale } else { Age::Fresh };
         }
-        match self.part(*origin.ports.start()) {
-            Some(part) if part.sequence == origin.sequence => Age::Current,
-            Some(part)
-                if is_newer(part.sequence, origin.sequence) && now < part.heard + MAX_FLOOD_AGE =>
-            {
-                Age::Stale
-            }
-            _ => Age::Fresh,
+        // The ranges move as ports come and go, so a late frame may overlap several newer ones.
+        let outdates = |part: &Part| {
+            is_newer(part.sequence, origin.sequence) && now < part.heard + MAX_FLOOD_AGE
+        };
+        if self.part(*origin.ports.start()).is_some_and(|part| part.sequence == origin.sequence) {
+            Age::Current
+        } else if self.parts[self.overlapping(&origin.ports)].iter().any(outdates) {
+            Age::Stale
+        } else {
+            Age::Fresh
         }
     }
 
-    /// Takes in a fresh frame. True if the node's name or role has changed.
+    /// Takes in a fresh frame. True if the node's name, role or capabilities have changed.
     pub fn update(
         &mut self,
         now: Duration,
         origin: &Origin<'_>,
-        links: impl Iterator<Item = Link>,
+        links: impl Iterator<Item = Adjacency>,
     ) -> bool {
         let first = self.parts.is_empty();
         if origin.boot != self.boot {
@@ -79,23 +82,29 @@ impl Lon {
             Part { ports: origin.ports.clone(), sequence: origin.sequence, heard: now },
             links,
         );
-        let changed = first || *self.name != *origin.name || self.edge != origin.flags.edge;
+        let changed = first
+            || *self.name != *origin.name
+            || (self.edge, self.capabilities) != (origin.flags.edge, origin.capabilities);
         if changed {
             (self.name, self.edge) = (origin.name.into(), origin.flags.edge);
+            self.capabilities = origin.capabilities;
         }
         changed
     }
 
     /// Sets every link at once, as this node does for itself.
-    pub fn set_links(&mut self, links: impl Iterator<Item = Link>) {
+    pub fn set_links(&mut self, links: impl Iterator<Item = Adjacency>) {
         self.replace(Part { ports: 0..=Port::MAX, sequence: 0, heard: Duration::ZERO }, links);
     }
 
-    fn replace(&mut self, part: Part, links: impl Iterator<Item = Link>) {
+    fn replace(&mut self, part: Part, links: impl Iterator<Item = Adjacency>) {
         self.links.splice(self.span(&part.ports), links);
-        let start = self.parts.partition_point(|held| held.ports.end() < part.ports.start());
-        let end = self.parts.partition_point(|held| held.ports.start() <= part.ports.end());
-        self.parts.splice(start..end, [part]);
+        self.parts.splice(self.overlapping(&part.ports), [part]);
+    }
+
+    fn overlapping(&self, ports: &RangeInclusive<Port>) -> Range<usize> {
+        self.parts.partition_point(|held| held.ports.end() < ports.start())
+            ..self.parts.partition_point(|held| held.ports.start() <= ports.end())
     }
 
     /// Denies the link on `port` until the node's next advertisement.
@@ -105,11 +114,16 @@ impl Lon {
     }
 
     /// Whether the node has spoken for that port, and did not list this link on it.
-    pub fn denies(&self, link: Link) -> bool {
-        self.part(link.port).is_some() && self.links(&(link.port..=link.port)) != [link]
+    pub fn denies(&self, link: Adjacency) -> bool {
+        self.part(link.port).is_some() && self.entry(link).is_none()
     }
 
-    pub fn links(&self, ports: &RangeInclusive<Port>) -> &[Link] {
+    /// What the node says of this link, if it lists it.
+    pub fn entry(&self, link: Adjacency) -> Option<Adjacency> {
+        self.links(&(link.port..=link.port)).first().copied().filter(|it| it.is_same_link(link))
+    }
+
+    pub fn links(&self, ports: &RangeInclusive<Port>) -> &[Adjacency] {
         &self.links[self.span(ports)]
     }
 

@@ -32,6 +32,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod bounds;
 mod cache;
 mod config;
 mod duplicates;
@@ -39,7 +40,10 @@ mod floods;
 #[doc(hidden)]
 pub mod fuzz;
 mod graph;
+mod known_node;
+mod link_end;
 mod lon;
+mod mtu;
 mod neighbors;
 mod outbox;
 mod path;
@@ -53,14 +57,18 @@ mod solicit;
 #[cfg(test)]
 mod tests;
 
+pub use bounds::{Bound, Counters};
 pub use config::{Config, ConfigError, CounterStore, Disjoint, Refine};
-pub use outbox::{Bound, Counters, DownCause, Event, Rejected, Transmit};
+pub use outbox::{DownCause, Event, Rejected, Transmit};
 pub use path::{Destination, Hop, Path};
 pub use peer::Neighbor;
 pub use router::Router;
 
 /// The protocol's only source of chance. It is seeded, and 16 bytes small.
 type Rng = rand_pcg::Pcg32;
+
+/// A node's index in the graph.
+type Slot = u32;
 
 /// A hash map whose keys come from the wire. Its hasher is keyed by the node's seed.
 type Map<K, V> = std::collections::HashMap<K, V, foldhash::fast::FixedState>;

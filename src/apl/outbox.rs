@@ -1,15 +1,16 @@
-//! What a router hands back: frames, events, refusals and counters.
+//! What a router hands back: frames, events and refusals.
 
 use std::collections::{BTreeSet, VecDeque};
 use std::fmt;
 
+use super::bounds::{Bound, Counters, MAX_NODES};
 use crate::wire::{NodeId, Port};
 
 /// The most frames, and the most events, that wait to be polled.
 const MAX_QUEUED: usize = 32_768;
 
 /// Twice the nodes that a cache holds: room for all that left and all that came.
-const MAX_CHANGED: usize = 2 * super::graph::MAX_NODES;
+const MAX_CHANGED: usize = 2 * MAX_NODES;
 
 /// A control frame to send.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,7 +26,7 @@ pub struct Transmit {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Event {
-    /// This destination came or went, or its paths, name or edge flag changed.
+    /// This destination came or went, or its paths, their MTUs or what it says of itself changed.
     PathsChanged(NodeId),
     /// A link works in both directions.
     NeighborUp {
@@ -61,6 +62,8 @@ pub enum DownCause {
     OneWay,
     /// The neighbour has started anew.
     Restarted,
+    /// The port was removed.
+    Removed,
 }
 
 impl fmt::Display for DownCause {
@@ -70,6 +73,7 @@ impl fmt::Display for DownCause {
             Self::Silent => "three hellos missed",
             Self::OneWay => "it no longer hears this node",
             Self::Restarted => "it restarted",
+            Self::Removed => "the port was removed",
         })
     }
 }
@@ -93,72 +97,6 @@ pub enum Rejected {
     /// The hello is our own, or comes from a node with our id.
     #[error("the hello bears this node's own id")]
     OwnId,
-}
-
-/// A limit on state that the wire can grow. `docs/routing.md` gives the sizes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Bound {
-    /// A flood was not relayed, because every counter was in use.
-    FloodCounters,
-    /// A flood was not relayed, because the frame had no room for another hop.
-    FrameLength,
-    /// A node was not learned, because the cache was full.
-    Nodes,
-    /// A link or a list of neighbours was not learned, because the cache was full.
-    Links,
-    /// A path was not kept, because its route would exceed 255 bytes.
-    PathLength,
-    /// A duplicate id was not recorded.
-    DuplicateIds,
-    /// A frame was dropped, because too many were waiting to be polled.
-    TransmitQueue,
-    /// An event was dropped, because too many were waiting to be polled.
-    EventQueue,
-}
-
-impl Bound {
-    /// Every bound with its name, in the order of declaration.
-    const NAMED: [(Self, &'static str); 8] = [
-        (Self::FloodCounters, "flood_counters"),
-        (Self::FrameLength, "frame_length"),
-        (Self::Nodes, "nodes"),
-        (Self::Links, "links"),
-        (Self::PathLength, "path_length"),
-        (Self::DuplicateIds, "duplicate_ids"),
-        (Self::TransmitQueue, "transmit_queue"),
-        (Self::EventQueue, "event_queue"),
-    ];
-
-    /// A name for logs and metrics.
-    pub fn name(self) -> &'static str {
-        Self::NAMED[self as usize].1
-    }
-}
-
-/// Totals since the router started.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Counters {
-    /// Times that a destination's paths changed.
-    pub path_changes: u64,
-    /// Times that a failure took a destination's primary path.
-    pub failovers: u64,
-    /// Advertisements that this node started.
-    pub advertisements: u64,
-    hits: [u64; Bound::NAMED.len()],
-}
-
-impl Counters {
-    /// How often `bound` was hit.
-    pub fn hits(&self, bound: Bound) -> u64 {
-        self.hits[bound as usize]
-    }
-
-    /// Every bound, and how often it was hit.
-    pub fn bounds(&self) -> impl Iterator<Item = (Bound, u64)> {
-        Bound::NAMED.into_iter().map(|(bound, _)| (bound, self.hits(bound)))
-    }
 }
 
 /// The queues that a router's parts write to.
@@ -190,7 +128,7 @@ impl Outbox {
     }
 
     pub fn hit(&mut self, bound: Bound) {
-        self.counters.hits[bound as usize] += 1;
+        self.counters.hit(bound);
     }
 
     pub fn next_frame(&mut self) -> Option<Transmit> {

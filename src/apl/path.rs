@@ -1,7 +1,19 @@
 //! Paths, and the destinations that they lead to.
 
-use super::graph::Slot;
+use super::Slot;
+use crate::wire::control::Capabilities;
 use crate::wire::{NodeId, Port, Route};
+
+/// A cost, and below it the number of links that are too narrow, which so breaks ties.
+pub(super) type Weight = u64;
+
+/// A route has at most 255 links.
+const NARROW_BITS: u32 = 8;
+
+#[inline]
+pub(super) fn weigh(cost: u16, narrow: bool) -> Weight {
+    Weight::from(cost) << NARROW_BITS | Weight::from(narrow)
+}
 
 /// One link of a path, seen from the node that sends on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,7 +45,8 @@ impl Hop {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Path {
     pub(super) hops: Box<[Hop]>,
-    pub(super) cost: u64,
+    pub(super) weight: Weight,
+    pub(super) mtu: Option<u16>,
     /// Its standing against the better paths to the same node; lower is better.
     pub(super) rank: u64,
 }
@@ -46,7 +59,13 @@ impl Path {
 
     /// The sum of the links' costs: the number of hops, unless costs were set.
     pub fn cost(&self) -> u64 {
-        self.cost
+        self.weight >> NARROW_BITS
+    }
+
+    /// The least of its links' MTUs, from the version byte on. `None` if none of them has one.
+    #[doc(hidden)]
+    pub fn mtu(&self) -> Option<u16> {
+        self.mtu
     }
 }
 
@@ -69,6 +88,7 @@ pub struct Destination<'a> {
     pub(super) id: NodeId,
     pub(super) name: &'a str,
     pub(super) edge: bool,
+    pub(super) capabilities: Capabilities,
     pub(super) paths: &'a [Path],
 }
 
@@ -86,6 +106,12 @@ impl<'a> Destination<'a> {
     /// Whether the node has host ports.
     pub fn is_edge(&self) -> bool {
         self.edge
+    }
+
+    /// What the node can read.
+    #[doc(hidden)]
+    pub fn capabilities(&self) -> Capabilities {
+        self.capabilities
     }
 
     /// The paths, best first: the primary, the secondary, and so on. There is at least one.

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use crate::wire::control::{Endpoint, Hello, Link};
+use super::mtu::Prober;
+use crate::wire::control::{Adjacency, Capabilities, Endpoint, Hello};
 use crate::wire::{NodeId, Port};
 
 /// How long a link that failed once must be heard before it is used again.
@@ -23,7 +24,9 @@ pub struct Neighbor {
     pub(super) endpoint: Endpoint,
     name: Box<str>,
     /// The larger of the costs that the two ends give the link.
-    cost: u16,
+    pub(super) cost: u16,
+    /// What our LoN gives as the link's MTU.
+    pub(super) mtu: Option<u16>,
     /// It says that frames to it get lost.
     misses_frames: bool,
 }
@@ -50,8 +53,14 @@ impl Neighbor {
         1 + usize::from(self.misses_frames)
     }
 
-    pub(super) fn link(&self, port: Port) -> Link {
-        Link { port, peer: self.id(), peer_port: self.remote_port(), cost: self.cost }
+    pub(super) fn link(&self, port: Port) -> Adjacency {
+        Adjacency {
+            port,
+            peer: self.id(),
+            peer_port: self.remote_port(),
+            cost: self.cost,
+            mtu: self.mtu,
+        }
     }
 }
 
@@ -74,6 +83,11 @@ pub(super) struct Peer {
     pub state: State,
     pub hears_us: bool,
     pub sequence: u32,
+    pub capabilities: Capabilities,
+    pub stated_cost: u16,
+    pub device_mtu: Option<u16>,
+    /// Only while the link is two-way, and both ends probe.
+    pub prober: Option<Box<Prober>>,
     interval: Duration,
     last_heard: Duration,
     /// Probes sent since it was last heard.
@@ -91,11 +105,16 @@ impl Peer {
                 endpoint: hello.sender,
                 name: hello.name.into(),
                 cost,
+                mtu: None,
                 misses_frames: false,
             },
             state: State::Lost,
             hears_us: false,
             sequence: hello.sequence,
+            capabilities: hello.capabilities,
+            stated_cost: hello.cost,
+            device_mtu: hello.device_mtu,
+            prober: None,
             interval: hello.interval,
             last_heard: Duration::ZERO,
             probes: 0,
@@ -117,6 +136,7 @@ impl Peer {
             self.lossy_for = CLEAN_HELLOS;
         }
         (self.sequence, self.interval) = (hello.sequence, hello.interval);
+        (self.stated_cost, self.device_mtu) = (hello.cost, hello.device_mtu);
         self.hears_us = hello.hears == Some(us);
         self.neighbor.misses_frames = hello.lossy;
         self.hear(now);
@@ -173,7 +193,9 @@ impl Peer {
         match self.state {
             State::Lost => Duration::MAX,
             State::HeldDown { until } => silence.min(until),
-            State::Heard | State::TwoWay { .. } => silence,
+            State::Heard | State::TwoWay { .. } => {
+                self.prober.as_ref().map_or(silence, |prober| silence.min(prober.deadline()))
+            }
         }
     }
 }

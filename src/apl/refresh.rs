@@ -3,10 +3,11 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use super::graph::{Graph, SELF, Slot};
+use super::graph::{Graph, SELF};
+use super::path::Weight;
 use super::search::{Budget, Goal, Progress, Search, UNREACHED};
 use super::selection::Overlap;
-use super::{Config, Hop};
+use super::{Config, Hop, Slot};
 
 /// The work of one call of `advance`: well under a millisecond.
 pub(super) const SLICE: Budget = 10_000;
@@ -53,7 +54,7 @@ impl Task {
 pub(super) struct Improvement {
     pub target: Slot,
     pub hops: Vec<Hop>,
-    pub cost: u64,
+    pub weight: Weight,
 }
 
 #[derive(Debug)]
@@ -96,7 +97,7 @@ impl Refresh {
         self.outdated = true;
     }
 
-    /// Links are gone, which the running search may have used: start over at once.
+    /// Links that the running search may have used are gone or reweighed: start over at once.
     pub fn restart(&mut self) {
         (self.step, self.outdated, self.next_round) = (Step::Idle, true, Duration::ZERO);
     }
@@ -163,7 +164,7 @@ impl Refresh {
             Some(target) if std::mem::take(&mut graph[target].queued) => {
                 let distance = self.distances[target as usize];
                 let has_primary =
-                    graph[target].paths.first().is_some_and(|path| path.cost <= distance);
+                    graph[target].paths.first().is_some_and(|path| path.weight <= distance);
                 self.step =
                     Step::Starting(Task { target, place: usize::from(has_primary), fork: None });
             }
@@ -213,8 +214,8 @@ impl Refresh {
             found.as_ref().is_some_and(|(hops, _)| better.any(|path| path.hops() == hops));
         let forking = task.fork.is_some() || (repeats && task.place > 1);
         self.step = Step::Starting(if forking { task.next_fork() } else { task.next_place() });
-        let (hops, cost) = found?;
+        let (hops, weight) = found?;
         *budget -= (hops.len() * self.paths) as Budget;
-        Some(Improvement { target: task.target, hops, cost })
+        Some(Improvement { target: task.target, hops, weight })
     }
 }

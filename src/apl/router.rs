@@ -1,5 +1,6 @@
 //! The state machine's face: frames and time in, frames and events out.
 
+mod adjust;
 mod originate;
 mod receive;
 
@@ -10,15 +11,14 @@ use rand::{RngExt, SeedableRng};
 use super::cache::{Cache, News};
 use super::duplicates::Duplicates;
 use super::floods::Floods;
-use super::neighbors::{LinkChange, Neighbors};
+use super::link_end::{Context, LinkChange, LinkEnd};
+use super::neighbors::Neighbors;
 use super::outbox::Outbox;
 use super::schedule::Schedule;
 use super::solicit::Solicitor;
 use super::{
-    Config, ConfigError, CounterStore, Counters, Destination, Event, Neighbor, Rejected, Rng,
-    Transmit,
+    Config, ConfigError, CounterStore, Counters, Destination, Event, Neighbor, Rng, Transmit,
 };
-use crate::wire::control::Frame;
 use crate::wire::{NodeId, Port};
 
 /// What only a node that keeps paths has.
@@ -28,6 +28,15 @@ struct Caching {
     solicitor: Solicitor,
     /// The next advertisement asks for everyone else's.
     solicit: bool,
+}
+
+impl Caching {
+    fn if_wanted(config: &Config) -> Option<Box<Self>> {
+        (config.edge || config.cache).then(|| {
+            let (cache, solicitor) = (Cache::new(config), Solicitor::default());
+            Box::new(Self { cache, solicitor, solicit: !config.staged })
+        })
+    }
 }
 
 /// One node's part in APL.
@@ -48,6 +57,8 @@ pub struct Router {
     /// its own former run.
     challenge: Duration,
     neighbors: Neighbors,
+    link_change: Option<LinkChange>,
+    wanted_mtu: u16,
     floods: Floods,
     schedule: Schedule,
     duplicates: Duplicates,
@@ -62,14 +73,6 @@ impl Router {
         // Nodes that were given the same seed must still make different choices.
         let mut rng = Rng::seed_from_u64(config.seed ^ config.id.get().rotate_left(16));
         let boot = rng.random();
-        let caching = (config.edge || config.cache).then(|| {
-            let solicit = !config.staged;
-            Box::new(Caching {
-                cache: Cache::new(&config),
-                solicitor: Solicitor::default(),
-                solicit,
-            })
-        });
         Ok(Self {
             boot,
             sequence: rng.random(),
@@ -78,30 +81,16 @@ impl Router {
             now,
             next_expiry: now + config.advertisement_period / 4,
             challenge: Duration::MAX,
-            neighbors: Neighbors::new(&config, boot, now),
+            neighbors: Neighbors::new(&config, now),
+            link_change: None,
+            wanted_mtu: 0,
             floods: Floods::new(&config),
             schedule: Schedule::new(now, config.advertisement_period),
             duplicates: Duplicates::default(),
-            caching,
+            caching: Caching::if_wanted(&config),
             out: Outbox::default(),
             config,
         })
-    }
-
-    /// Takes a control frame, from its version byte on. Padding or a tag may follow it.
-    pub fn receive(&mut self, now: Duration, port: Port, bytes: &[u8]) -> Result<(), Rejected> {
-        self.now = now;
-        let frame = Frame::parse(bytes).map_err(|_| Rejected::Malformed)?;
-        if !self.neighbors.has_carrier(port) {
-            return Err(Rejected::PortDown);
-        }
-        let result = match frame {
-            Frame::Hello(hello) => self.receive_hello(port, &hello),
-            Frame::Advertisement(frame) => self.receive_advertisement(port, &frame),
-            Frame::Unknown => Err(Rejected::UnknownType),
-        };
-        self.follow_up();
-        result
     }
 
     /// Data has arrived on `port`. That proves its neighbour alive, so load is never failure.
@@ -112,8 +101,7 @@ impl Router {
 
     /// The carrier of `port` has come or gone.
     pub fn set_carrier(&mut self, now: Duration, port: Port, up: bool) {
-        self.now = now;
-        self.neighbors.set_carrier(now, port, up, &self.config, &mut self.out);
+        self.on_port(now, port, |end, cx| end.set_carrier(up, cx));
         self.follow_up();
     }
 
@@ -137,7 +125,8 @@ impl Router {
     /// Runs the timers that are due, and one short slice of path computation.
     pub fn advance(&mut self, now: Duration) {
         self.now = now;
-        self.neighbors.advance(now, &self.config, &mut self.out);
+        let (neighbors, mut cx) = self.ports();
+        neighbors.advance(&mut cx);
         if now >= self.next_expiry {
             self.expire();
         }
@@ -176,7 +165,7 @@ impl Router {
     /// Whether `port` has no carrier, or has had a neighbour and is not two-way now.
     /// A port on which no node was ever heard is not dead.
     pub fn is_dead(&self, port: Port) -> bool {
-        self.neighbors.is_dead(port)
+        self.neighbors.end(port).is_some_and(LinkEnd::is_dead)
     }
 
     /// Every node that there is a path to. A core node has none.
@@ -210,6 +199,23 @@ impl Router {
         &self.out.counters
     }
 
+    fn ports(&mut self) -> (&mut Neighbors, Context<'_>) {
+        let Self { now, boot, config, out, link_change: change, neighbors, .. } = self;
+        (neighbors, Context { now: *now, boot: *boot, config, out, change })
+    }
+
+    /// Runs `action` on a fabric port, if there is one of that number.
+    fn on_port<T>(
+        &mut self,
+        now: Duration,
+        port: Port,
+        action: impl FnOnce(&mut LinkEnd, &mut Context<'_>) -> T,
+    ) -> Option<T> {
+        self.now = now;
+        let (neighbors, mut cx) = self.ports();
+        neighbors.edit(port, |end| action(end, &mut cx))
+    }
+
     fn cache(&self) -> Option<&Cache> {
         self.caching.as_ref().map(|caching| &caching.cache)
     }
@@ -222,22 +228,29 @@ impl Router {
     /// Passes changes of our links on to the cache and the schedule, and the cache's to the solicitor.
     fn follow_up(&mut self) {
         let now = self.now;
-        if let Some(change) = self.neighbors.take_change() {
-            self.schedule.trigger(now, change == LinkChange::Lost, &mut self.rng);
+        if let Some(change) = self.link_change.take() {
+            match change {
+                LinkChange::Widened => self.schedule.amend(now, &mut self.rng),
+                _ => self.schedule.trigger(now, change == LinkChange::Lost, &mut self.rng),
+            }
             if self.config.counters != CounterStore::Table {
                 // Nodes that start together must not all find the fabric idle at the same moment.
                 self.schedule.defer(now, &mut self.rng);
             }
-            if let Some(caching) = &mut self.caching {
-                let expires = now + self.config.lifetime();
-                caching.cache.set_own_links(self.neighbors.links(), expires, &mut self.out);
-            }
+            self.cache_own_links();
         }
         let nodes = self.fabric_size();
         if let Some(caching) = &mut self.caching
             && let Some(news) = caching.cache.take_news()
         {
             caching.solicitor.note_news(now, nodes, news == News::Arrival, &mut self.rng);
+        }
+    }
+
+    fn cache_own_links(&mut self) {
+        if let Some(caching) = &mut self.caching {
+            let expires = self.now + self.config.lifetime();
+            caching.cache.set_own_links(self.neighbors.links(), expires, &mut self.out);
         }
     }
 

@@ -95,6 +95,15 @@ impl Schedule {
             now.max(self.last_triggered + self.trigger_gap) + jitter(TRIGGER_DELAY, rng);
     }
 
+    /// There is news that can wait for the first repeat, if that is still to come.
+    pub fn amend(&mut self, now: Duration, rng: &mut Rng) {
+        if self.repeats_sent == 0 {
+            self.request(now + REPEAT_GAPS[0]);
+        } else {
+            self.trigger(now, false, rng);
+        }
+    }
+
     /// An edge has asked a fabric of about `nodes` to advertise.
     pub fn answer(&mut self, now: Duration, nodes: u32, full: bool, rng: &mut Rng) {
         let earliest = now.max(self.last_sent + ANSWER_GAP * nodes);

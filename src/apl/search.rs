@@ -3,9 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::graph::{Arc, Graph, SELF, Slot};
+use super::graph::{Graph, SELF};
+use super::known_node::Exit;
+use super::path::Weight;
 use super::selection::Overlap;
-use super::{Hop, Path};
+use super::{Hop, Path, Slot};
 
 pub(super) const UNREACHED: u64 = u64::MAX;
 
@@ -33,7 +35,7 @@ pub(super) enum Progress {
 struct Label {
     rank: u64,
     /// The link back toward where the search began.
-    toward_start: Option<Arc>,
+    toward_start: Option<Exit>,
 }
 
 const BLANK: Label = Label { rank: UNREACHED, toward_start: None };
@@ -70,18 +72,17 @@ impl Search {
         self.frontier.clear();
         let mut rank = 0;
         for hop in tail {
-            let toward_start = graph[hop.slot].arc(hop.output);
-            rank += overlap.penalty(hop.slot, hop.output)
-                + toward_start.map_or(0, |arc| u64::from(arc.cost));
+            let toward_start = graph[hop.slot].exit(hop.output);
+            rank += overlap.penalty(hop.slot, hop.output) + toward_start.map_or(0, Exit::weight);
             // Nothing beats a rank of 0, which keeps the rest of the path off the tail.
             self.labels[hop.slot as usize] = Label { rank: 0, toward_start };
             self.touched.push(hop.slot);
         }
         let fork = tail.first().map_or(target, |hop| hop.slot);
         let taken = known.iter().filter_map(|path| path.hops.strip_suffix(tail)?.last());
-        for &arc in &graph[fork].arcs {
-            if taken.clone().all(|hop| hop.input != arc.port) {
-                self.relax(fork, rank, arc, goal);
+        for &exit in &graph[fork].exits {
+            if taken.clone().all(|hop| hop.input != exit.port) {
+                self.relax(fork, rank, exit, goal);
             }
         }
     }
@@ -97,27 +98,27 @@ impl Search {
             }
             let rank = self.labels[slot as usize].rank;
             if bound - to_go == rank {
-                *budget -= graph[slot].arcs.len() as Budget;
-                graph[slot].arcs.iter().for_each(|&arc| self.relax(slot, rank, arc, goal));
+                *budget -= graph[slot].exits.len() as Budget;
+                graph[slot].exits.iter().for_each(|&exit| self.relax(slot, rank, exit, goal));
             }
         }
         Progress::Paused
     }
 
     #[inline]
-    fn relax(&mut self, from: Slot, rank: u64, arc: Arc, goal: Goal<'_>) {
+    fn relax(&mut self, from: Slot, rank: u64, exit: Exit, goal: Goal<'_>) {
         // A node that came after the search began waits for the next one.
-        let Some(known) = self.labels.get(arc.peer as usize) else { return };
-        let (mut rank, mut to_go) = (rank + u64::from(arc.cost), 0);
+        let Some(known) = self.labels.get(exit.peer as usize) else { return };
+        let (mut rank, mut to_go) = (rank + exit.weight(), 0);
         if let Goal::Home { distances, overlap, to_beat } = goal {
-            rank += overlap.penalty(arc.peer, arc.peer_port);
-            to_go = distances.get(arc.peer as usize).copied().unwrap_or(UNREACHED);
+            rank += overlap.penalty(exit.peer, exit.peer_port);
+            to_go = distances.get(exit.peer as usize).copied().unwrap_or(UNREACHED);
             if rank.saturating_add(to_go) >= to_beat {
                 return;
             }
         }
         if rank < known.rank {
-            self.reach(arc.peer, Label { rank, toward_start: Some(arc.reversed(from)) }, to_go);
+            self.reach(exit.peer, Label { rank, toward_start: Some(exit.reversed(from)) }, to_go);
         }
     }
 
@@ -132,14 +133,14 @@ impl Search {
         self.labels.iter().map(|label| label.rank)
     }
 
-    /// The result of [`Goal::Home`]: the hops from this node, and their cost.
-    pub fn path(&self, graph: &Graph) -> (Vec<Hop>, u64) {
-        let (mut hops, mut cost, mut slot) = (Vec::new(), 0, SELF);
-        while let Some(arc) = self.labels[slot as usize].toward_start {
-            hops.push(graph.hop(slot, arc));
-            cost += u64::from(arc.cost);
-            slot = arc.peer;
+    /// The result of [`Goal::Home`]: the hops from this node, and their weight.
+    pub fn path(&self, graph: &Graph) -> (Vec<Hop>, Weight) {
+        let (mut hops, mut weight, mut slot) = (Vec::new(), 0, SELF);
+        while let Some(exit) = self.labels[slot as usize].toward_start {
+            hops.push(graph.hop(slot, exit));
+            weight += exit.weight();
+            slot = exit.peer;
         }
-        (hops, cost)
+        (hops, weight)
     }
 }

@@ -2,11 +2,12 @@
 
 use smallvec::SmallVec;
 
-use super::graph::{SELF, Slot};
-use super::{Disjoint, Hop, Path};
+use super::graph::SELF;
+use super::path::Weight;
+use super::{Disjoint, Hop, Path, Slot};
 use crate::wire::Port;
 
-// A rank orders by shared links, then shared transit nodes, then cost. As one integer it can be
+// A rank orders by shared links, then shared transit nodes, then weight. As one integer it can be
 // summed link by link, so the search minimises the very figure that the cache compares.
 const SHARED_LINK: u64 = 1 << 52;
 const SHARED_NODE: u64 = 1 << 40;
@@ -49,7 +50,7 @@ impl Overlap {
         }
     }
 
-    /// What leaving `node` by `output` adds to a rank, besides the link's cost.
+    /// What leaving `node` by `output` adds to a rank, besides the link's weight.
     #[inline]
     pub fn penalty(&self, node: Slot, output: Port) -> u64 {
         let Some(used) = self.ports.get(node as usize) else { return 0 };
@@ -58,19 +59,26 @@ impl Overlap {
         links * SHARED_LINK + transits * self.node_penalty
     }
 
-    fn rank(&self, hops: &[Hop], cost: u64) -> u64 {
-        cost + hops.iter().map(|hop| self.penalty(hop.slot, hop.output)).sum::<u64>()
+    fn rank(&self, hops: &[Hop], weight: Weight) -> u64 {
+        weight + hops.iter().map(|hop| self.penalty(hop.slot, hop.output)).sum::<u64>()
     }
 
     /// Keeps the candidate if it is among the best `limit`. A tie keeps the path in use.
-    pub fn offer(&mut self, paths: &mut Vec<Path>, limit: usize, hops: &[Hop], cost: u64) -> bool {
-        let hopeless = paths.len() == limit && paths.iter().all(|path| path.rank <= cost);
+    /// The caller fills in its MTU.
+    pub fn offer(
+        &mut self,
+        paths: &mut Vec<Path>,
+        limit: usize,
+        hops: &[Hop],
+        weight: Weight,
+    ) -> bool {
+        let hopeless = paths.len() == limit && paths.iter().all(|path| path.rank <= weight);
         if hopeless || paths.iter().any(|path| path.hops() == hops) {
             return false;
         }
         self.reset(&[]);
         let mut place = 0;
-        while paths.get(place).is_some_and(|path| path.rank <= self.rank(hops, cost)) {
+        while paths.get(place).is_some_and(|path| path.rank <= self.rank(hops, weight)) {
             if place + 1 == limit {
                 return false;
             }
@@ -78,7 +86,7 @@ impl Overlap {
             place += 1;
         }
         paths.reserve_exact(1);
-        paths.insert(place, Path { hops: hops.into(), cost, rank: 0 });
+        paths.insert(place, Path { hops: hops.into(), weight, mtu: None, rank: 0 });
         self.sort(paths);
         paths.truncate(limit);
         true
@@ -89,7 +97,7 @@ impl Overlap {
         self.reset(&[]);
         for place in 0..paths.len() {
             let rest = &mut paths[place..];
-            rest.iter_mut().for_each(|path| path.rank = self.rank(&path.hops, path.cost));
+            rest.iter_mut().for_each(|path| path.rank = self.rank(&path.hops, path.weight));
             let best = (0..rest.len()).min_by_key(|&index| rest[index].rank).unwrap_or(0);
             rest[..=best].rotate_right(1);
             self.add(&rest[0]);

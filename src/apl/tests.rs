@@ -1,13 +1,13 @@
-//! One router, fed frames by hand. `tests/sim_*.rs` run whole fabrics.
+//! One router, fed frames by hand. `tests/sim` runs whole fabrics.
 
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
 
+use super::bounds::MAX_NODES;
 use super::fuzz::{self, with_neighbors};
-use super::graph::MAX_NODES;
 use super::*;
-use crate::wire::control::{self, Endpoint, Flags, Frame, Hello, Link, Origin};
+use crate::wire::control::{self, Adjacency, Capabilities, Endpoint, Flags, Frame, Hello, Origin};
 use crate::wire::{MAX_PORT, NodeId, Port};
 
 const START: Duration = Duration::ZERO;
@@ -30,15 +30,29 @@ fn router(adjust: impl FnOnce(&mut Config)) -> Router {
 
 fn origin(number: u64, sequence: u32) -> Origin<'static> {
     let (lifetime, flags) = (Duration::from_secs(45), Flags::default());
-    Origin { id: id(number), boot: 0, sequence, lifetime, ports: 0..=MAX_PORT, flags, name: "far" }
+    Origin {
+        id: id(number),
+        boot: 0,
+        sequence,
+        lifetime,
+        ports: 0..=MAX_PORT,
+        flags,
+        name: "far",
+        capabilities: Capabilities::NONE,
+    }
 }
 
-fn link(port: Port, peer: u64, peer_port: Port) -> Link {
-    Link { port, peer: id(peer), peer_port, cost: 1 }
+fn link(port: Port, peer: u64, peer_port: Port) -> Adjacency {
+    Adjacency { port, peer: id(peer), peer_port, cost: 1, mtu: None }
 }
 
 /// An advertisement that leaves by `output`, and then crosses (node, input, output) in turn.
-fn frame(origin: &Origin<'_>, links: &[Link], output: Port, via: &[(u64, Port, Port)]) -> Vec<u8> {
+fn frame(
+    origin: &Origin<'_>,
+    links: &[Adjacency],
+    output: Port,
+    via: &[(u64, Port, Port)],
+) -> Vec<u8> {
     via.iter().fold(origin.encode(links, output, 1), |bytes, &(node, input, output)| {
         let Ok(Frame::Advertisement(parsed)) = Frame::parse(&bytes) else { panic!("malformed") };
         parsed.relay(control::Hop { node: id(node), input, output, cost: 1 }, 1400).unwrap()
@@ -97,7 +111,8 @@ fn hello(router: &mut Router, number: u64, sequence: u32) -> Hello<'static> {
     });
     let sender = Endpoint { id: id(number), boot: 0, port: 0 };
     Hello {
-        capabilities: crate::wire::control::Capabilities::NONE,
+        capabilities: Capabilities::NONE,
+        device_mtu: None,
         sender,
         hears,
         sequence,
@@ -332,7 +347,7 @@ fn what_the_wire_can_grow_is_bounded_and_counted() {
 #[test]
 fn lists_of_neighbours_are_bounded_together() {
     let mut router = router(|_| {});
-    let links: Vec<Link> = (0..100).map(|port| link(port, 2, port)).collect();
+    let links: Vec<Adjacency> = (0..100).map(|port| link(port, 2, port)).collect();
     for number in 10..11_000 {
         router.receive(START, 0, &frame(&origin(number, 1), &links, 0, &[(2, 1, 0)])).unwrap();
     }
@@ -358,7 +373,7 @@ fn contradictory_advertisements_leave_the_cache_sound() {
             (origin.boot, origin.ports) = (pick(2).into(), first..=first + pick(4));
             (origin.lifetime, origin.flags) =
                 (ms(1 + u64::from(pick(20_000))), Flags::from_byte(pick(32) as u8));
-            let links: Vec<Link> = origin
+            let links: Vec<Adjacency> = origin
                 .ports
                 .clone()
                 .map(|port| link(port, (pick(8) + 1).into(), pick(3)))

@@ -1,5 +1,8 @@
 //! Routers on simulated cables, driven by a seeded queue of frames and timers.
 
+mod cables;
+mod ports;
+
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BinaryHeap};
 use std::hint::black_box;
@@ -10,13 +13,12 @@ use rayon::prelude::*;
 
 use super::Rng;
 use super::batch::Batch;
-use crate::apl::{Config, ConfigError, Event, Router, Transmit};
+use crate::apl::{Config, ConfigError, Event, Router};
 use crate::topology::Topology;
-use crate::wire::NodeId;
-use crate::wire::control::HELLO;
+use crate::wire::{NodeId, Port};
 
-/// The delay of every link, unless the topology's own are used.
-const EQUAL_DELAY: Duration = Duration::from_millis(1);
+pub use cables::{Fault, Medium, Sent};
+pub use ports::PortSetup;
 
 /// How many frames have their memory fetched together.
 const FETCH_AHEAD: usize = 32;
@@ -24,37 +26,6 @@ const FETCH_AHEAD: usize = 32;
 /// The id that a node of the topology has by default.
 pub fn id_of(node: usize) -> NodeId {
     NodeId::new(node as u64)
-}
-
-/// How all links treat frames.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Medium {
-    /// Use the topology's delays.
-    pub real_delays: bool,
-    /// The share of frames that are lost.
-    pub loss: f64,
-    /// Each frame is held up for a random time up to this, so that frames overtake each other.
-    pub jitter: Duration,
-}
-
-/// What is wrong with one link.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Fault {
-    /// Both ends lose their carrier.
-    Cut,
-    /// Every frame vanishes.
-    Blackhole,
-    /// The frames that this node sends vanish.
-    Mute(usize),
-}
-
-/// Frames sent so far, lost ones included.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Sent {
-    /// Hello frames.
-    pub hellos: u64,
-    /// Advertisement frames.
-    pub advertisements: u64,
 }
 
 /// An event of one router.
@@ -74,6 +45,10 @@ pub struct Network<'a> {
     topology: &'a Topology,
     routers: Vec<Option<Router>>,
     faults: BTreeMap<usize, Fault>,
+    /// By node and socket.
+    setups: BTreeMap<(usize, Port), PortSetup>,
+    /// By the node and the socket that send.
+    cable_mtus: BTreeMap<(usize, Port), u16>,
     in_flight: BTreeMap<Duration, Batch>,
     timers: BinaryHeap<Reverse<(Duration, usize)>>,
     /// Each node's one valid entry in `timers`.
@@ -95,6 +70,8 @@ impl<'a> Network<'a> {
             topology,
             routers: (0..topology.node_count()).map(|_| None).collect(),
             faults: BTreeMap::new(),
+            setups: BTreeMap::new(),
+            cable_mtus: BTreeMap::new(),
             in_flight: BTreeMap::new(),
             timers: BinaryHeap::new(),
             alarms: vec![Duration::MAX; topology.node_count()],
@@ -121,10 +98,13 @@ impl<'a> Network<'a> {
         self.routers[node].as_ref()
     }
 
-    /// Whether a link has no fault, and both its nodes are on.
+    /// Whether a link has no fault, and both its nodes are on and have a port on it.
     pub fn is_usable(&self, link: usize) -> bool {
         let ends = self.topology.links()[link].ends();
-        !self.faults.contains_key(&link) && ends.iter().all(|end| self.router(end.node()).is_some())
+        !self.faults.contains_key(&link)
+            && ends.iter().all(|end| {
+                self.router(end.node()).is_some() && self.port_of(end.node(), end.port()).is_some()
+            })
     }
 
     /// Starts or restarts a node: a core node with the map's costs, unless `adjust` says otherwise.
@@ -143,6 +123,7 @@ impl<'a> Network<'a> {
             router.set_carrier(self.now, port, self.faults.get(&peer.link()) != Some(&Fault::Cut));
         }
         self.routers[node] = Some(router);
+        self.restore_ports(node);
         self.call(node, Router::advance);
         Ok(())
     }
@@ -158,9 +139,8 @@ impl<'a> Network<'a> {
             Some(fault) => self.faults.insert(link, fault),
             None => self.faults.remove(&link),
         };
-        let carrier = fault != Some(Fault::Cut);
         for end in self.topology.links()[link].ends() {
-            self.call(end.node(), |router, now| router.set_carrier(now, end.port(), carrier));
+            self.tell_carrier(end.node(), end.port());
         }
     }
 
@@ -179,26 +159,6 @@ impl<'a> Network<'a> {
         while let Some(frame) = self.routers[node].as_mut().and_then(Router::poll_transmit) {
             self.send(node, frame);
         }
-    }
-
-    fn send(&mut self, node: usize, Transmit { port, bytes, .. }: Transmit) {
-        let is_hello = bytes[0] & 0x0f == HELLO;
-        *if is_hello { &mut self.sent.hellos } else { &mut self.sent.advertisements } += 1;
-        let peer = self.topology.ports(node)[usize::from(port)];
-        let blocked = match self.faults.get(&peer.link()) {
-            Some(&Fault::Mute(sender)) => sender == node,
-            fault => fault.is_some(),
-        };
-        let Medium { real_delays, loss, jitter } = self.medium;
-        if blocked || (loss > 0.0 && self.rng.random_bool(loss)) {
-            return;
-        }
-        let mut delay =
-            if real_delays { self.topology.links()[peer.link()].delay() } else { EQUAL_DELAY };
-        if !jitter.is_zero() {
-            delay += jitter.mul_f64(self.rng.random());
-        }
-        self.in_flight.entry(self.now + delay).or_default().push(peer.node(), peer.port(), &bytes);
     }
 
     /// Lets `span` pass.

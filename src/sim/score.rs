@@ -38,7 +38,8 @@ impl Network<'_> {
         destinations: &[usize],
     ) -> Measures {
         let costs = self.topology().links().iter().enumerate().map(|(index, link)| {
-            self.is_usable(index).then_some(if scenario.real_costs { link.cost() } else { 1 })
+            let mapped = if scenario.real_costs { link.cost() } else { 1 };
+            self.is_usable(index).then(|| self.cost_as_set_up(index).unwrap_or(mapped))
         });
         let judge = Judge { network: self, scenario, costs: costs.collect() };
         let pieces = destinations.par_chunks(destinations.len().div_ceil(PIECES).max(1));
@@ -140,9 +141,10 @@ impl Judge<'_> {
     fn follow(&self, source: usize, path: &Path, destination: usize) -> Option<Walk> {
         let (mut walk, mut here) = (Walk { nodes: vec![source], ..Walk::default() }, source);
         for hop in path.hops() {
-            let peer = self.network.topology().ports(here).get(usize::from(hop.output()))?;
+            let socket = self.network.socket_of(here, hop.output())?;
+            let peer = self.network.topology().ports(here)[usize::from(socket)];
             if hop.node() != id_of(here)
-                || hop.input() != peer.port()
+                || Some(hop.input()) != self.network.port_of(peer.node(), peer.port())
                 || walk.nodes.contains(&peer.node())
             {
                 return None;

@@ -7,7 +7,7 @@ use std::process::Command;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use aplasia::wire::control::{Endpoint, Flags, Hello, Link, Origin};
+use aplasia::wire::control::{Adjacency, Capabilities, Endpoint, Flags, Hello, Origin};
 use aplasia::wire::{ETHERTYPE, Header, Kind, NodeId, Route, RoutedFrame};
 use pcap_file::pcap::{PcapPacket, PcapWriter};
 use tempfile::NamedTempFile;
@@ -62,7 +62,8 @@ fn hello() -> Vec<u8> {
     let sender = Endpoint { id: NodeId::new(1), boot: 7, port: 3 };
     let interval = Duration::from_millis(100);
     Hello {
-        capabilities: aplasia::wire::control::Capabilities::NONE,
+        capabilities: Capabilities::NONE,
+        device_mtu: None,
         sender,
         hears: None,
         sequence: 1,
@@ -77,9 +78,18 @@ fn hello() -> Vec<u8> {
 
 fn advertisement() -> Vec<u8> {
     let (id, lifetime, flags) = (NodeId::new(1), Duration::from_secs(9), Flags::default());
-    let origin =
-        Origin { id, boot: 7, sequence: 4, lifetime, ports: 0..=9, flags, name: "Zürich" };
-    let link = |port| Link { port, peer: NodeId::new(2), peer_port: 0, cost: 1 + port };
+    let origin = Origin {
+        id,
+        boot: 7,
+        sequence: 4,
+        lifetime,
+        ports: 0..=9,
+        flags,
+        name: "Zürich",
+        capabilities: Capabilities::NONE,
+    };
+    let link =
+        |port| Adjacency { port, peer: NodeId::new(2), peer_port: 0, cost: 1 + port, mtu: None };
     origin.encode(&[link(0), link(1)], 1, 2)
 }
 

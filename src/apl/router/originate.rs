@@ -5,8 +5,7 @@ use std::time::Duration;
 
 use super::Router;
 use crate::apl::Refine;
-use crate::wire::control::{self, Flags, Link, Origin};
-use crate::wire::{MAX_PORT, Port};
+use crate::wire::control::{self, Adjacency, Flags, Origin};
 
 impl Router {
     pub(super) fn advertisement_deadline(&self) -> Duration {
@@ -43,7 +42,7 @@ impl Router {
 
     /// Starts a flood, or several if our list of neighbours needs more than one frame.
     pub(crate) fn advertise(&mut self, plain: bool) {
-        let links: Vec<Link> = self.neighbors.links().collect();
+        let links: Vec<Adjacency> = self.neighbors.links().collect();
         if links.is_empty() {
             return;
         }
@@ -57,23 +56,22 @@ impl Router {
         };
         self.sequence = self.sequence.wrapping_add(1);
         self.out.counters.advertisements += 1;
-        let per_frame = control::links_per_frame(config.max_frame_len);
-        for first in (0..config.fabric_ports).step_by(per_frame) {
-            let next = first + per_frame;
-            let last = if next < config.fabric_ports { next as Port - 1 } else { MAX_PORT };
+        let per_frame = control::links_per_frame(config.max_frame_len, config.capabilities);
+        for ports in self.neighbors.ranges(per_frame) {
             let origin = Origin {
                 id: config.id,
                 boot: self.boot,
                 sequence: self.sequence,
                 lifetime: config.lifetime(),
-                ports: first as Port..=last,
+                ports,
                 flags,
                 name: &config.name,
+                capabilities: config.capabilities,
             };
-            let listed: Vec<Link> =
+            let listed: Vec<Adjacency> =
                 links.iter().copied().filter(|link| origin.ports.contains(&link.port)).collect();
             for (port, neighbor) in self.neighbors.iter() {
-                let bytes = origin.encode(&listed, port, neighbor.link(port).cost);
+                let bytes = origin.encode(&listed, port, neighbor.cost);
                 repeat_n(bytes, neighbor.redundancy()).for_each(|copy| self.out.send(port, copy));
             }
         }

@@ -1,6 +1,7 @@
 //! What a router does with the frames of other nodes.
 
 use std::iter::repeat_n;
+use std::time::Duration;
 
 use rand::RngExt;
 
@@ -9,26 +10,51 @@ use crate::apl::duplicates::RESTART_GRACE;
 use crate::apl::floods::Sighting;
 use crate::apl::{Bound, Refine, Rejected};
 use crate::wire::Port;
-use crate::wire::control::{self, Advertisement, Hello, Origin};
+use crate::wire::control::{self, Advertisement, Frame, Hello, MtuProbe, Origin};
 
 impl Router {
-    pub(super) fn receive_hello(&mut self, port: Port, hello: &Hello<'_>) -> Result<(), Rejected> {
+    /// Takes a control frame, from its version byte on. Padding or a tag may follow it.
+    pub fn receive(&mut self, now: Duration, port: Port, bytes: &[u8]) -> Result<(), Rejected> {
+        self.now = now;
+        let frame = Frame::parse(bytes).map_err(|_| Rejected::Malformed)?;
+        if !self.neighbors.end(port).is_some_and(|end| end.carrier) {
+            return Err(Rejected::PortDown);
+        }
+        let result = match frame {
+            Frame::Hello(hello) => self.receive_hello(port, &hello),
+            Frame::Advertisement(frame) => self.receive_advertisement(port, &frame),
+            Frame::MtuProbe(probe) => self.receive_probe(port, probe),
+            Frame::Unknown => Err(Rejected::UnknownType),
+        };
+        self.follow_up();
+        result
+    }
+
+    fn receive_hello(&mut self, port: Port, hello: &Hello<'_>) -> Result<(), Rejected> {
         if hello.sender.id == self.config.id {
             self.notice_own_id(hello.sender.boot);
             return Err(Rejected::OwnId);
         }
-        self.neighbors.receive(self.now, port, hello, &self.config, &mut self.out)
+        self.on_port(self.now, port, |end, cx| end.receive(hello, cx)).ok_or(Rejected::PortDown)?
     }
 
-    pub(super) fn receive_advertisement(
+    fn receive_probe(&mut self, port: Port, probe: MtuProbe) -> Result<(), Rejected> {
+        self.on_port(self.now, port, |end, cx| end.receive_probe(probe, cx))
+            .ok_or(Rejected::PortDown)?
+    }
+
+    fn receive_advertisement(
         &mut self,
         port: Port,
         frame: &Advertisement<'_>,
     ) -> Result<(), Rejected> {
         let (now, origin) = (self.now, &frame.origin);
-        let neighbor = self.neighbors.get(port).map(|it| (it.id(), it.remote_port()));
-        if neighbor != Some((frame.sender.node, frame.sender.output)) {
+        let neighbor = self.neighbors.get(port).ok_or(Rejected::NotNeighbor)?;
+        if (neighbor.id(), neighbor.remote_port()) != (frame.sender.node, frame.sender.output) {
             return Err(Rejected::NotNeighbor);
+        }
+        if neighbor.cost != frame.sender.cost {
+            self.on_port(now, port, |end, cx| end.agree_on_cost(Some(frame.sender.cost), cx));
         }
         self.neighbors.heard(now, port);
         if origin.id == self.config.id {
@@ -62,7 +88,7 @@ impl Router {
             if !self.rng.random_bool(probability) {
                 continue;
             }
-            let cost = neighbor.link(output).cost;
+            let cost = neighbor.cost;
             let hop = control::Hop { node: self.config.id, input, output, cost };
             let times = if earlier == 0 { neighbor.redundancy() } else { 1 };
             match frame.relay(hop, self.config.max_frame_len) {

@@ -4,21 +4,24 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::fields::{self, Reader, TLV_HEADER_LEN, Tlvs};
-use super::{ADVERTISEMENT, ENVELOPE_LEN, MAX_NAME_LEN, Malformed};
-use crate::wire::{NodeId, Port};
+use super::record::{Adjacency, Hop, RECORD_LEN, Record};
+use super::{ADVERTISEMENT, Capabilities, MAX_NAME_LEN, Malformed};
+use crate::wire::{NodeId, Port, envelope};
 
 const TLVS_LEN_OFFSET: usize = 26;
 const LINKS_LEN_OFFSET: usize = 28;
 const SKIPPED_OFFSET: usize = 30;
 const HEADER_LEN: usize = 31;
 
-/// An id, two ports and the length of the record's TLVs.
-const RECORD_LEN: usize = 11;
-
 /// How many links one frame of `max_len` bytes lists. A quarter of the room is left for hops.
-pub const fn links_per_frame(max_len: usize) -> usize {
-    let room = max_len - HEADER_LEN - TLV_HEADER_LEN - MAX_NAME_LEN;
-    room * 3 / 4 / (RECORD_LEN + fields::cost_len(u16::MAX))
+pub fn links_per_frame(max_len: usize, capabilities: Capabilities) -> usize {
+    let mut room = max_len - HEADER_LEN - TLV_HEADER_LEN - MAX_NAME_LEN;
+    let mut record = RECORD_LEN + fields::cost_len(u16::MAX);
+    if !capabilities.is_empty() {
+        room -= fields::CAPABILITIES_LEN;
+        record += fields::MTU_LEN;
+    }
+    room * 3 / 4 / record
 }
 
 /// The flags of an advertisement.
@@ -67,77 +70,13 @@ pub struct Origin<'a> {
     pub flags: Flags,
     /// The advertiser's name.
     pub name: &'a str,
-}
-
-/// One entry of a list of neighbours.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Link {
-    /// The port at this end.
-    pub port: Port,
-    /// The node at the other end.
-    pub peer: NodeId,
-    /// The port at the other end.
-    pub peer_port: Port,
-    /// The administrative cost.
-    pub cost: u16,
-}
-
-/// One node that an advertisement has crossed (thesis 4.1.2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Hop {
-    /// The node.
-    pub node: NodeId,
-    /// Where the frame came in; 0 at the origin.
-    pub input: Port,
-    /// Where the frame went out.
-    pub output: Port,
-    /// The cost of the link at `output`.
-    pub cost: u16,
-}
-
-/// The one layout that a link and a hop share.
-struct Record(NodeId, Port, Port, u16);
-
-impl Record {
-    #[inline]
-    fn parse(reader: &mut Reader<'_>) -> Result<Self, Malformed> {
-        let (node, first, second) = (reader.node()?, reader.port()?, reader.port()?);
-        let tlvs_len = reader.u8()?;
-        Ok(Self(node, first, second, Tlvs::parse(reader.take(tlvs_len.into())?)?.cost))
-    }
-
-    /// The records of a section that has been checked.
-    fn all(section: &[u8]) -> impl Iterator<Item = Self> {
-        let mut reader = Reader(section);
-        std::iter::from_fn(move || Self::parse(&mut reader).ok())
-    }
-
-    fn put(self, frame: &mut Vec<u8>) {
-        let Self(node, first, second, cost) = self;
-        frame.extend(node.to_bytes());
-        frame.extend(first.to_be_bytes());
-        frame.extend(second.to_be_bytes());
-        frame.push(fields::cost_len(cost) as u8);
-        fields::put_cost(frame, cost);
-    }
-}
-
-impl From<Hop> for Record {
-    fn from(hop: Hop) -> Self {
-        Self(hop.node, hop.input, hop.output, hop.cost)
-    }
-}
-
-impl From<Record> for Hop {
-    #[inline]
-    fn from(Record(node, input, output, cost): Record) -> Self {
-        Self { node, input, output, cost }
-    }
+    /// What the advertiser can read.
+    pub capabilities: Capabilities,
 }
 
 impl Origin<'_> {
     /// The frame that leaves by `output`, a link of `cost`. `links` ascend by port.
-    pub fn encode(&self, links: &[Link], output: Port, cost: u16) -> Vec<u8> {
+    pub fn encode(&self, links: &[Adjacency], output: Port, cost: u16) -> Vec<u8> {
         let mut frame = super::open(ADVERTISEMENT, self.flags.to_byte());
         frame.extend(self.id.to_bytes());
         frame.extend(self.boot.to_be_bytes());
@@ -147,15 +86,16 @@ impl Origin<'_> {
         frame.extend(self.ports.end().to_be_bytes());
         frame.resize(HEADER_LEN, 0);
         fields::put_name(&mut frame, self.name);
+        fields::put_capabilities(&mut frame, self.capabilities);
         let links_start = frame.len();
-        for link in links {
-            Record(link.peer, link.port, link.peer_port, link.cost).put(&mut frame);
+        for &link in links {
+            Record::from(link).put(&mut frame);
         }
         let links_len = frame.len() - links_start;
         fields::set_length(&mut frame, TLVS_LEN_OFFSET, links_start - HEADER_LEN);
         fields::set_length(&mut frame, LINKS_LEN_OFFSET, links_len);
-        Record(self.id, 0, output, cost).put(&mut frame);
-        super::seal(frame)
+        Record::from(Hop { node: self.id, input: 0, output, cost }).put(&mut frame);
+        envelope::seal(frame)
     }
 }
 
@@ -175,13 +115,16 @@ pub struct Advertisement<'a> {
 }
 
 impl<'a> Advertisement<'a> {
-    pub(super) fn parse(frame: &'a [u8]) -> Result<Self, Malformed> {
-        let mut reader = Reader(frame);
-        let [_, flags, ..] = reader.array::<ENVELOPE_LEN>()?;
+    /// `reader` holds what follows the envelope of `frame`.
+    pub(super) fn parse(
+        flags: u8,
+        mut reader: Reader<'a>,
+        frame: &'a [u8],
+    ) -> Result<Self, Malformed> {
         let (id, boot, sequence) = (reader.node()?, reader.u32()?, reader.u32()?);
         let (lifetime, ports) = (reader.millis()?, reader.port()?..=reader.port()?);
         let (tlvs_len, links_len, skipped) = (reader.u16()?, reader.u16()?, reader.u8()?);
-        let name = Tlvs::parse(reader.take(tlvs_len.into())?)?.name;
+        let Tlvs { name, capabilities, .. } = Tlvs::parse(reader.take(tlvs_len.into())?)?;
         let links = reader.take(links_len.into())?;
         check_links(Reader(links), &ports)?;
         let (head, hops) = frame.split_at(frame.len() - reader.0.len());
@@ -194,18 +137,13 @@ impl<'a> Advertisement<'a> {
             sender = Record::parse(&mut reader)?.into();
         }
         let flags = Flags::from_byte(flags);
-        let origin = Origin { id, boot, sequence, lifetime, ports, flags, name };
+        let origin = Origin { id, boot, sequence, lifetime, ports, flags, name, capabilities };
         Ok(Self { origin, skipped, sender, head, links, hops })
     }
 
     /// The advertiser's links, by ascending port.
-    pub fn links(&self) -> impl Iterator<Item = Link> + use<'a> {
-        Record::all(self.links).map(|Record(peer, port, peer_port, cost)| Link {
-            port,
-            peer,
-            peer_port,
-            cost,
-        })
+    pub fn links(&self) -> impl Iterator<Item = Adjacency> + use<'a> {
+        Record::all(self.links).map(Adjacency::from)
     }
 
     /// The hops, oldest first.
@@ -229,7 +167,7 @@ impl<'a> Advertisement<'a> {
         frame[SKIPPED_OFFSET] = skipped;
         frame.extend(kept.0);
         Record::from(hop).put(&mut frame);
-        Some(super::seal(frame))
+        Some(envelope::seal(frame))
     }
 }
 
@@ -237,7 +175,7 @@ impl<'a> Advertisement<'a> {
 fn check_links(mut links: Reader<'_>, ports: &RangeInclusive<Port>) -> Result<(), Malformed> {
     let mut lowest = *ports.start();
     while !links.0.is_empty() {
-        let Record(_, port, ..) = Record::parse(&mut links)?;
+        let port = Adjacency::from(Record::parse(&mut links)?).port;
         if !(lowest..=*ports.end()).contains(&port) {
             return Err(Malformed);
         }

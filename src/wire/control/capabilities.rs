@@ -17,6 +17,13 @@ impl Capabilities {
     /// All that this version has.
     pub const ALL: Self = Self(0b1111);
 
+    /// Whether the node states none.
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self == Self::NONE
+    }
+
+    /// Whether all of `wanted` are in the set.
     #[inline]
     pub fn has(self, wanted: Self) -> bool {
         self.0 & wanted.0 == wanted.0

@@ -1,16 +1,20 @@
-//! Fields that both control frames use: integers, ids, ports, times and TLVs.
+//! Fields that control frames share: integers, ids, ports, times and TLVs.
 
 use std::time::Duration;
 
-use super::{Capabilities, DEFAULT_COST, MAX_NAME_LEN, Malformed};
+use super::{Capabilities, DEFAULT_COST, MAX_NAME_LEN, MIN_MTU, Malformed};
 use crate::wire::{MAX_PORT, NodeId, Port};
 
 const NAME_TLV: u8 = 1;
 const COST_TLV: u8 = 2;
 const CAPABILITIES_TLV: u8 = 3;
+const MTU_TLV: u8 = 4;
 
 /// A TLV's type and length bytes.
 pub const TLV_HEADER_LEN: usize = 2;
+
+pub const CAPABILITIES_LEN: usize = TLV_HEADER_LEN + 1;
+pub const MTU_LEN: usize = TLV_HEADER_LEN + 2;
 
 /// Takes fields off the front of a slice.
 #[derive(Clone, Copy)]
@@ -66,13 +70,15 @@ pub struct Tlvs<'a> {
     pub name: &'a str,
     pub cost: u16,
     pub capabilities: Capabilities,
+    pub mtu: Option<u16>,
 }
 
 impl<'a> Tlvs<'a> {
     /// Reads TLVs to the end of `bytes`, and skips those of an unknown type.
     #[inline]
     pub fn parse(bytes: &'a [u8]) -> Result<Self, Malformed> {
-        let mut tlvs = Self { name: "", cost: DEFAULT_COST, capabilities: Capabilities::NONE };
+        let mut tlvs =
+            Self { name: "", cost: DEFAULT_COST, capabilities: Capabilities::NONE, mtu: None };
         let mut reader = Reader(bytes);
         while !reader.0.is_empty() {
             let [kind, length] = reader.array()?;
@@ -84,7 +90,10 @@ impl<'a> Tlvs<'a> {
                     tlvs.cost = u16::from_be_bytes([high, low]);
                 }
                 (CAPABILITIES_TLV, &[bits, ..]) => tlvs.capabilities = Capabilities(bits),
-                (NAME_TLV | COST_TLV, _) => return Err(Malformed),
+                (MTU_TLV, &[high, low]) => {
+                    tlvs.mtu = Some(u16::from_be_bytes([high, low]).max(MIN_MTU));
+                }
+                (NAME_TLV | COST_TLV | MTU_TLV, _) => return Err(Malformed),
                 _ => {}
             }
         }
@@ -101,7 +110,7 @@ pub fn put_name(frame: &mut Vec<u8>, name: &str) {
 
 /// Appends a capability TLV, unless there are none.
 pub fn put_capabilities(frame: &mut Vec<u8>, capabilities: Capabilities) {
-    if capabilities != Capabilities::NONE {
+    if !capabilities.is_empty() {
         frame.extend([CAPABILITIES_TLV, 1, capabilities.0]);
     }
 }
@@ -116,6 +125,14 @@ pub fn put_cost(frame: &mut Vec<u8>, cost: u16) {
     if cost != DEFAULT_COST {
         frame.extend([COST_TLV, 2]);
         frame.extend(cost.to_be_bytes());
+    }
+}
+
+/// Appends an MTU TLV, if there is an MTU.
+pub fn put_mtu(frame: &mut Vec<u8>, mtu: Option<u16>) {
+    if let Some(mtu) = mtu {
+        frame.extend([MTU_TLV, 2]);
+        frame.extend(mtu.to_be_bytes());
     }
 }
 

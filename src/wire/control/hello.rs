@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::fields::{self, Reader, Tlvs};
 use super::{Capabilities, HELLO, Malformed};
-use crate::wire::{NodeId, Port};
+use crate::wire::{NodeId, Port, envelope};
 
 const PROBE: u8 = 1 << 0;
 const LOSSY: u8 = 1 << 1;
@@ -24,13 +24,13 @@ pub struct Endpoint {
 }
 
 impl Endpoint {
-    fn parse(reader: &mut Reader<'_>) -> Result<Option<Self>, Malformed> {
+    pub(super) fn parse(reader: &mut Reader<'_>) -> Result<Option<Self>, Malformed> {
         let id = NodeId::from_bytes(reader.array()?);
         let endpoint = Self { id, boot: reader.u32()?, port: reader.port()? };
         Ok((id != NOBODY.id).then_some(endpoint))
     }
 
-    fn put(self, frame: &mut Vec<u8>) {
+    pub(super) fn put(self, frame: &mut Vec<u8>) {
         frame.extend(self.id.to_bytes());
         frame.extend(self.boot.to_be_bytes());
         frame.extend(self.port.to_be_bytes());
@@ -58,6 +58,8 @@ pub struct Hello<'a> {
     pub cost: u16,
     /// What the sender can read.
     pub capabilities: Capabilities,
+    /// The most that the sender's device takes, from the version byte on.
+    pub device_mtu: Option<u16>,
 }
 
 impl<'a> Hello<'a> {
@@ -65,9 +67,20 @@ impl<'a> Hello<'a> {
         let sender = Endpoint::parse(&mut body)?.ok_or(Malformed)?;
         let hears = Endpoint::parse(&mut body)?;
         let (sequence, interval) = (body.u32()?, body.millis()?);
-        let Tlvs { name, cost, capabilities } = Tlvs::parse(body.0)?;
+        let Tlvs { name, cost, capabilities, mtu: device_mtu } = Tlvs::parse(body.0)?;
         let (probe, lossy) = (flags & PROBE != 0, flags & LOSSY != 0);
-        Ok(Self { sender, hears, sequence, interval, probe, lossy, name, cost, capabilities })
+        Ok(Self {
+            sender,
+            hears,
+            sequence,
+            interval,
+            probe,
+            lossy,
+            name,
+            cost,
+            capabilities,
+            device_mtu,
+        })
     }
 
     /// The frame's bytes.
@@ -81,6 +94,7 @@ impl<'a> Hello<'a> {
         fields::put_name(&mut frame, self.name);
         fields::put_cost(&mut frame, self.cost);
         fields::put_capabilities(&mut frame, self.capabilities);
-        super::seal(frame)
+        fields::put_mtu(&mut frame, self.device_mtu);
+        envelope::seal(frame)
     }
 }

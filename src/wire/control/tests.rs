@@ -19,14 +19,26 @@ fn cost() -> impl Strategy<Value = u16> {
     prop_oneof![Just(DEFAULT_COST), 1..=u16::MAX]
 }
 
+fn mtu() -> impl Strategy<Value = Option<u16>> {
+    proptest::option::of(MIN_MTU..)
+}
+
 fn endpoint() -> impl Strategy<Value = Endpoint> {
     (node(), any::<u32>(), port()).prop_map(|(id, boot, port)| Endpoint { id, boot, port })
 }
 
-fn links() -> impl Strategy<Value = Vec<Link>> {
-    btree_map(port(), (node(), port(), cost()), 0..8).prop_map(|links| {
+fn links() -> impl Strategy<Value = Vec<Adjacency>> {
+    btree_map(port(), (node(), port(), cost(), mtu()), 0..8).prop_map(|links| {
         let links = links.into_iter();
-        links.map(|(port, (peer, peer_port, cost))| Link { port, peer, peer_port, cost }).collect()
+        links
+            .map(|(port, (peer, peer_port, cost, mtu))| Adjacency {
+                port,
+                peer,
+                peer_port,
+                cost,
+                mtu,
+            })
+            .collect()
     })
 }
 
@@ -44,6 +56,7 @@ fn origin(name: &str) -> Origin<'_> {
         ports: 0..=MAX_PORT,
         flags: Flags { edge: true, ..Flags::default() },
         name,
+        capabilities: Capabilities::NONE,
     }
 }
 
@@ -58,6 +71,7 @@ fn hello() -> Hello<'static> {
         lossy: false,
         name: "a",
         cost: 9,
+        device_mtu: None,
     }
 }
 
@@ -76,7 +90,8 @@ fn hex(text: &str) -> Vec<u8> {
         .collect()
 }
 
-const LINK: Link = Link { port: 3, peer: NodeId::new(0x0b), peer_port: 1, cost: 1 };
+const LINK: Adjacency =
+    Adjacency { port: 3, peer: NodeId::new(0x0b), peer_port: 1, cost: 1, mtu: None };
 
 #[test]
 fn frames_have_the_documented_bytes() {
@@ -86,6 +101,33 @@ fn frames_have_the_documented_bytes() {
     let expected = "19 01 003c 00000000000a 01020304 00000007 0000afc8 0000 3fff 0003 000b 00 \
                     010161 00000000000b 0003 0001 00 00000000000a 0000 0003 04 02020009";
     assert_eq!(origin("a").encode(&[LINK], 3, 9), hex(expected));
+}
+
+#[test]
+fn capabilities_and_mtus_have_the_documented_bytes() {
+    let (capabilities, mtu) = (Capabilities::JOINING, Some(1500));
+    let bytes = Hello { capabilities, device_mtu: mtu, ..hello() }.encode();
+    assert!(bytes.ends_with(&hex("010161 02020009 030102 040205dc")));
+    let expected = "19 01 003f 00000000000a 01020304 00000007 0000afc8 0000 3fff 0006 000f 00 \
+                    010161 030102 00000000000b 0003 0001 04 040205dc 00000000000a 0000 0003 00";
+    let origin = Origin { capabilities, ..origin("a") };
+    assert_eq!(origin.encode(&[Adjacency { mtu, ..LINK }], 3, 1), hex(expected));
+    assert_eq!(advertisement(&hex(expected)).origin, origin);
+
+    let tiny = origin.encode(&[Adjacency { mtu: Some(0), ..LINK }], 3, 1);
+    assert_eq!(advertisement(&tiny).links().next().unwrap().mtu, Some(MIN_MTU));
+}
+
+#[test]
+fn a_probe_counts_only_with_all_its_padding() {
+    let probe = MtuProbe { sender: hello().sender, answer: true, size: 1500, stamp: 7 };
+    let mut bytes = probe.encode();
+    let stated = hex("1b 01 001a 00000000000a 01020304 0003 05dc 0000000000000007");
+    assert_eq!(bytes, [stated, vec![0; 1500 - 26]].concat());
+    bytes[26..90].fill(0xee);
+    assert_eq!(Frame::parse(&bytes), Ok(Frame::MtuProbe(probe)));
+    assert!((0..1500).all(|length| Frame::parse(&bytes[..length]).is_err()));
+    assert_eq!(Frame::parse(&MtuProbe { size: MIN_MTU - 1, ..probe }.encode()), Err(Malformed));
 }
 
 #[test]
@@ -126,10 +168,14 @@ fn fields_out_of_range_are_malformed() {
 #[test]
 fn a_full_list_of_neighbours_leaves_room_for_hops() {
     for max_len in [256, 1400, 9000] {
-        let links =
-            (0..links_per_frame(max_len) as Port).map(|port| Link { port, cost: 2, ..LINK });
-        let frame = origin(&"n".repeat(MAX_NAME_LEN)).encode(&links.collect::<Vec<_>>(), 0, 2);
-        assert!(frame.len() + 15 <= max_len, "{max_len}");
+        for (capabilities, mtu) in [(Capabilities::NONE, None), (Capabilities::ALL, Some(1500))] {
+            let ports = 0..links_per_frame(max_len, capabilities) as Port;
+            let links: Vec<_> =
+                ports.map(|port| Adjacency { port, cost: 2, mtu, ..LINK }).collect();
+            let name = "n".repeat(MAX_NAME_LEN);
+            let frame = Origin { capabilities, ..origin(&name) }.encode(&links, 0, 2);
+            assert!(frame.len() + 15 <= max_len, "{max_len}");
+        }
     }
 }
 
@@ -144,11 +190,14 @@ proptest! {
     fn a_hello_survives_padding_but_no_cut(
         (sender, hears) in (endpoint(), proptest::option::of(endpoint())),
         (sequence, millis, [probe, lossy]) in (any::<u32>(), 1..=u32::MAX, any::<[bool; 2]>()),
-        (name, cost) in (".{0,15}", cost()),
+        (name, cost, device_mtu) in (".{0,15}", cost(), mtu()),
         padding in vec(any::<u8>(), 0..20),
     ) {
         let interval = Duration::from_millis(millis.into());
-        let hello = Hello { sender, hears, sequence, interval, probe, lossy, name: &name, cost, capabilities: Capabilities::NONE };
+        let (name, capabilities) = (name.as_str(), Capabilities(sequence as u8));
+        let hello = Hello {
+            sender, hears, sequence, interval, probe, lossy, name, cost, capabilities, device_mtu
+        };
         let bytes = hello.encode();
         prop_assert!((0..bytes.len()).all(|length| Frame::parse(&bytes[..length]).is_err()));
         let padded = [bytes, padding].concat();
@@ -159,7 +208,7 @@ proptest! {
     fn an_advertisement_keeps_its_origin_and_its_newest_hops(
         (name, flags, links) in (".{0,15}", any::<u8>(), links()),
         relays in hops(0..60),
-        max_len in 256..900_usize,
+        max_len in 288..900_usize,
     ) {
         let origin = Origin { flags: Flags::from_byte(flags), ..origin(&name) };
         let mut bytes = origin.encode(&links, 5, 1);
