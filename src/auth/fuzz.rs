@@ -79,6 +79,7 @@ fn hello(node: usize, sequence: usize, hears: Option<usize>) -> Vec<u8> {
         name: "fuzzed",
         cost: 1,
         capabilities: Capabilities::ALL,
+        device_mtu: None,
     };
     hello.encode()
 }
