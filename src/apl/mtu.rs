@@ -26,7 +26,7 @@ const CONFIRMING_COPIES: usize = 5;
 const CONFIRMING_PAUSE: Duration = Duration::from_millis(100);
 
 /// A round that stays open is sent again after two round trips and the first of these times.
-/// The wait then doubles, up to the second.
+/// The wait then grows, up to the second, but slowly: the cause is most often a lost frame.
 const MIN_PATIENCE: Duration = Duration::from_millis(30);
 const MAX_PATIENCE: Duration = Duration::from_secs(2);
 
@@ -147,7 +147,7 @@ impl Prober {
         let hope = self.largest.unwrap_or(self.ceiling);
         let running = self.running.get_or_insert_with(|| Measurement::new(now, hope));
         if running.open_since.is_some() {
-            self.patience = (self.patience * 2).min(MAX_PATIENCE);
+            self.patience = (self.patience * 5 / 4).min(MAX_PATIENCE);
         } else if running.confirmations == CONFIRMING_ROUNDS {
             let size = running.crossed;
             self.conclude(now, size);

@@ -1,5 +1,7 @@
 //! One router, fed frames by hand. `tests/sim` runs whole fabrics.
 
+mod probes;
+
 use std::time::Duration;
 
 use rand::{RngExt, SeedableRng};
@@ -259,6 +261,29 @@ fn a_late_frame_does_not_revive_a_withdrawn_link() {
         assert_eq!(first_ports(&router, 9), [1]);
         assert_eq!(router.counters().failovers, 1);
     }
+}
+
+#[test]
+fn a_late_frame_does_not_replace_a_newer_one_for_a_part_of_its_ports() {
+    let mut router = diamond(|_| {});
+    let upper = Origin { ports: 1..=MAX_PORT, ..origin(2, 3) };
+    router.receive(START, 0, &frame(&upper, &[], 0, &[])).unwrap();
+    assert_eq!(first_ports(&router, 9), [1]);
+    let links = [link(0, 1, 0), link(1, 9, 0)];
+    router.receive(START, 0, &frame(&origin(2, 2), &links, 0, &[])).unwrap();
+    run_until(&mut router, ms(50));
+    assert_eq!(first_ports(&router, 9), [1]);
+}
+
+#[test]
+fn new_capabilities_alone_are_an_event() {
+    let mut router = diamond(|_| {});
+    run_until(&mut router, ms(1));
+    events(&mut router);
+    let able = Origin { capabilities: Capabilities::JOINING, ..origin(9, 2) };
+    let links = [link(0, 2, 1), link(1, 3, 1)];
+    router.receive(ms(1), 0, &frame(&able, &links, 0, &[(2, 1, 0)])).unwrap();
+    assert_eq!(events(&mut router), [Event::PathsChanged(id(9))]);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Links that fail and flap, nodes that restart, and ids that clash.
 
 use aplasia::apl::{DownCause, Event, Refine};
-use aplasia::sim::network::{Fault, Network, id_of};
+use aplasia::sim::network::{Fault, Medium, Network, id_of};
 
 use crate::fabric::*;
 
@@ -47,6 +47,32 @@ fn both_ends_see_each_kind_of_failure_within_40_ms() {
 }
 
 #[test]
+fn at_default_settings_every_edge_fails_over_within_the_detection_time_and_one_flood() {
+    let topology = map("ring:7");
+    let sender = topology.links()[0].ends()[0].node();
+    // Silence takes 3.25 intervals from the last frame, which left up to one interval before the
+    // fault and took 1 ms. The end that can still hear is told by a hello.
+    let cases =
+        [(Fault::Cut, 0..=0), (Fault::Blackhole, 226..=326), (Fault::Mute(sender), 227..=327)];
+    for (fault, detection) in cases {
+        for phase in (0..100).step_by(9) {
+            let mut network = Network::new(&topology, Medium::default(), phase);
+            start_probing(&mut network, 1500, |_| {});
+            network.run_for(ms(3000 + phase));
+            network.set_fault(0, Some(fault));
+            let took = time_until(&mut network, |it| dead_ends(it, 0) == [true; 2]);
+            assert!(detection.contains(&took.as_millis()), "{fault:?} took {took:?}");
+            // 2 ms until it is advertised, and three hops. No pair is without a path meanwhile.
+            for _ in 0..5 {
+                assert_eq!(score(&network).primary_connected(), 1.0, "{fault:?}");
+                network.run_for(ms(1));
+            }
+            assert!(is_optimal(&score(&network)), "{fault:?}");
+        }
+    }
+}
+
+#[test]
 fn a_third_path_is_found_within_200_ms_when_both_fail() {
     let topology = map("torus:4x4");
     for refine in [Refine::None, Refine::Lon, Refine::Exact] {
@@ -82,11 +108,12 @@ fn a_flapping_link_is_held_down_ever_longer_and_then_forgiven() {
 #[test]
 fn a_restarted_node_rejoins_at_once_and_raises_no_alarm() {
     let topology = map("ring:7");
-    let mut network = settled(&topology, |_| {});
-    for pause in [0, 0, 1, 50, 400, 3000, 0] {
+    let mut network = settled(&topology, as_probing);
+    set_devices(&mut network, 1500);
+    for (round, pause) in [0, 0, 1, 50, 400, 3000, 0].repeat(2).into_iter().enumerate() {
         network.stop(3);
         network.run_for(ms(pause));
-        network.start(3, as_edge).unwrap();
+        network.start(3, if round < 7 { as_edge } else { as_probing }).unwrap();
         let took = time_until(&mut network, |it| is_optimal(&score(it)));
         assert!(took < ms(300), "after a pause of {pause} ms it took {took:?}");
     }

@@ -5,5 +5,8 @@ mod cli;
 mod fabric;
 mod faults;
 mod further_paths;
+mod link_mtu;
+mod path_mtu;
+mod ports;
 mod quality;
 mod startup;

@@ -4,6 +4,7 @@ use aplasia::apl::{Bound, Config, CounterStore, Event, Refine};
 use aplasia::sim::network::{Medium, Network, id_of};
 use aplasia::sim::{Live, Run, Scenario};
 use aplasia::topology::{Format, Topology};
+use aplasia::wire::control::Capabilities;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
@@ -20,9 +21,14 @@ fn two_edges_find_each_other_soon_after_the_last_start_in_any_order() {
         let mut order: Vec<usize> = (0..topology.node_count()).collect();
         order.shuffle(&mut rng);
         let edges = [0, 4];
+        let capabilities = [Capabilities::NONE, Capabilities::ALL][seed % 2];
+        set_devices(&mut network, 1500);
         for node in order {
             network.run_for(ms(rng.random_range(0..[5, 200, 3000][seed / 9 % 3])));
-            let role = |it: &mut Config| (it.edge, it.refine) = (edges.contains(&node), refine);
+            let role = |it: &mut Config| {
+                (it.edge, it.refine, it.capabilities) =
+                    (edges.contains(&node), refine, capabilities);
+            };
             network.start(node, role).unwrap();
         }
         let took = time_until(&mut network, |network| {
@@ -71,7 +77,7 @@ fn a_lossy_link_is_not_taken_for_dead() {
     let mut network = Network::new(&topology, medium, 1);
     (0..4).for_each(|node| network.start(node, |it| it.hello_interval = ms(10)).unwrap());
     network.run_for(ms(60_000));
-    assert_eq!(who_logged(&network, |event| matches!(event, Event::NeighborDown { .. })), NOBODY);
+    assert_eq!(who_logged(&network, is_down), NOBODY);
 }
 
 #[test]
