@@ -64,6 +64,13 @@ impl Device {
         self.set("set the MTU of", LinkAttribute::Mtu(mtu))
     }
 
+    /// Lets TCP hand it frames of up to `size` bytes, in both IP versions.
+    #[doc(hidden)]
+    pub fn set_gso_max_size(&self, size: u32) -> Result<()> {
+        let sizes = [LinkAttribute::GsoMaxSize(size), LinkAttribute::GsoIpv4MaxSize(size)];
+        self.change("set the GSO size of", |link| link.attributes.extend(sizes))
+    }
+
     /// Gives it an IP address, usable at once.
     pub fn add_address(&self, address: IpAddr, prefix_length: u8) -> Result<()> {
         self.with_index("add an address to", |index| {

@@ -12,6 +12,13 @@ pub const V4_HEADER: usize = 20;
 pub const V6_HEADER: usize = 40;
 pub const V4_ID: usize = 4;
 pub const V4_CHECKSUM: usize = 10;
+pub const V6_NEXT_HEADER: usize = 6;
+/// A hop-by-hop header that holds only a jumbogram's length (RFC 2675).
+pub const JUMBO_HEADER: usize = 8;
+
+const HOP_BY_HOP: u8 = 0;
+const ROUTING: u8 = 43;
+const DESTINATION_OPTIONS: u8 = 60;
 
 /// A packet that is long enough for its IPv4 header or its fixed IPv6 header.
 #[derive(Clone, Copy)]
@@ -75,8 +82,33 @@ impl<'a> IpPacket<'a> {
         if self.v4 {
             (read_u16(self.bytes, 6) & 0x3fff == 0).then(|| self.bytes[9])
         } else {
-            Some(self.bytes[6])
+            Some(self.bytes[V6_NEXT_HEADER])
         }
+    }
+
+    /// What follows any options and routing headers, and its offset.
+    pub fn upper_layer(self) -> Option<(u8, usize)> {
+        let (mut protocol, mut offset) = (self.protocol()?, self.header);
+        while !self.v4 && matches!(protocol, HOP_BY_HOP | ROUTING | DESTINATION_OPTIONS) {
+            let &[next, length] = self.bytes.get(offset..)?.first_chunk()?;
+            (protocol, offset) = (next, offset + (usize::from(length) + 1) * 8);
+        }
+        (offset <= self.bytes.len()).then_some((protocol, offset))
+    }
+
+    pub fn has_jumbo_header(self) -> bool {
+        !self.v4
+            && self.total_len() == V6_HEADER
+            && self.protocol() == Some(HOP_BY_HOP)
+            && matches!(self.payload(), [_, 0, 0xc2, 4, ..])
+    }
+
+    /// Whether the header's length is that of all the bytes. Where that is too much for the
+    /// field, Linux writes zero, or in some tunnels the low 16 bits.
+    pub fn reaches_the_end(self) -> bool {
+        let uncounted = if self.v4 { 0 } else { V6_HEADER };
+        let (stated, real) = (self.total_len() - uncounted, self.bytes.len() - uncounted);
+        stated == real & 0xffff || stated == 0 && real > 0xffff
     }
 
     /// Whether TCP follows with no option or extension header before it.

@@ -26,6 +26,7 @@ mod failover;
 mod hosts;
 mod isolation;
 mod membership;
+mod offloads;
 mod overload;
 mod parts;
 mod paths;

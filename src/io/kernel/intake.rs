@@ -7,6 +7,8 @@ use crate::wire::ethernet::{ADDRESSES, TAG};
 
 /// Holds the largest frame that a host with default offloads sends, and a little more.
 const SCRATCH: usize = 66 << 10;
+/// The same for a host with BIG TCP: the kernel's `GSO_MAX_SIZE`, and a little more.
+const MAX_SCRATCH: usize = 514 << 10;
 
 /// A VLAN tag that the kernel moved out of the frame.
 type Tag = Option<[u8; TAG]>;
@@ -104,6 +106,13 @@ impl Intake {
         }
     }
 
+    /// Prepares to `read` a frame of `size` bytes. Only a port that meets BIG TCP pays for it.
+    pub fn make_room(&mut self, size: usize) {
+        if self.offloads && self.scratch.len() < MAX_SCRATCH && self.prefix() + size >= SCRATCH {
+            self.scratch = vec![0; MAX_SCRATCH].into();
+        }
+    }
+
     /// Takes the frame that `read` writes. False if it had none.
     pub fn read<P: Pool>(
         &mut self,
@@ -115,7 +124,7 @@ impl Intake {
     }
 
     fn take_scratch<P: Pool>(&mut self, size: usize, tag: Tag, sink: &mut Sink<'_, P>) {
-        if size >= SCRATCH {
+        if size >= self.scratch.len() {
             return sink.drops.add(DropReason::Oversize, 1);
         }
         match split(self.offloads, &self.scratch[..size]) {

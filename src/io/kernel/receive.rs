@@ -81,8 +81,13 @@ impl<P: Pool> RxQueue<P> for Queue {
                 let more = intake.is_ready(sink)
                     && ring.next(intake.prefix(), |arrival, tag| match arrival {
                         Arrival::Whole(bytes) => intake.copy(bytes, tag, sink),
-                        Arrival::Queued if intake.read(|to| dequeue(socket, to), tag, sink) => {}
-                        Arrival::Queued | Arrival::Lost => drops.add(DropReason::RxOverflow, 1),
+                        Arrival::Queued(size) => {
+                            intake.make_room(size);
+                            if !intake.read(|to| dequeue(socket, to), tag, sink) {
+                                drops.add(DropReason::RxOverflow, 1);
+                            }
+                        }
+                        Arrival::Lost => drops.add(DropReason::RxOverflow, 1),
                     });
                 if !more {
                     break;

@@ -41,8 +41,8 @@ unsafe impl Send for Ring {}
 /// The frame in one slot.
 pub enum Arrival<'a> {
     Whole(&'a [u8]),
-    /// Too large for the slot; it is next in the socket's queue.
-    Queued,
+    /// Too large for the slot; it is next in the socket's queue, and has this size.
+    Queued(usize),
     /// Too large for the slot, and the socket's queue was full.
     Lost,
 }
@@ -149,7 +149,9 @@ impl Ring {
         };
         let start = usize::from(header.tp_mac);
         let arrival = match bytes.get(start.wrapping_sub(prefix)..start + header.tp_len as usize) {
-            _ if header.tp_status & libc::TP_STATUS_COPY != 0 => Arrival::Queued,
+            _ if header.tp_status & libc::TP_STATUS_COPY != 0 => {
+                Arrival::Queued(header.tp_len as usize)
+            }
             Some(frame) if header.tp_snaplen == header.tp_len => Arrival::Whole(frame),
             _ => Arrival::Lost,
         };

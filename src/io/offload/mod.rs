@@ -1,12 +1,13 @@
 //! The work that hosts leave to their NIC.
 //!
 //! On veth and TAP there is no NIC: a host's frames come with their checksums unfinished,
-//! and up to 64 KiB of TCP as one frame. A virtio-net header before each says what is left
+//! and up to 512 KiB of TCP as one frame. A virtio-net header before each says what is left
 //! to do. The edge does it on the way in, and undoes it on the way out, where one large
 //! frame costs the host far less than many small ones.
 
 mod coalesce;
 mod segment;
+mod stack;
 mod tcp;
 #[cfg(test)]
 mod tests;
@@ -22,6 +23,14 @@ mod udp {
     pub const LENGTH: usize = 4;
     pub const CHECKSUM: usize = 6;
     pub const HEADER: usize = 8;
+}
+
+mod gre {
+    pub const PROTOCOL: u8 = 47;
+    pub const HAS_CHECKSUM: u8 = 0x80;
+    pub const CHECKSUM: usize = 4;
+    pub const HEADER: usize = 4;
+    pub const HEADER_WITH_CHECKSUM: usize = 8;
 }
 
 const SCTP_CHECKSUM: usize = 8;
@@ -52,7 +61,7 @@ impl Offload {
         let word = |offset| u16::from_ne_bytes(read_array(header, offset));
         let offload = Self {
             flags: header[0],
-            gso_type: header[1] & !Self::GSO_ECN,
+            gso_type: header[1],
             header_len: word(2),
             segment_size: word(4),
             checksum_start: word(6),
@@ -69,7 +78,7 @@ impl Offload {
 
     /// Whether the frame stands for several.
     pub fn needs_segmenting(self) -> bool {
-        self.gso_type != 0
+        self.gso_type & !Self::GSO_ECN != 0
     }
 
     /// Finishes the checksum of a frame that stands for itself alone.

@@ -1,59 +1,52 @@
 //! Cutting one large TCP or UDP frame into the frames that it stands for.
 
-use super::{Offload, tcp, udp, write_checksum};
-use crate::wire::ethernet::EthernetFrame;
-use crate::wire::ip::{self, IpPacket, TCP, UDP, V4_HEADER, V4_ID, V6_HEADER};
+use super::stack::{Goal, Layer, Stack};
+use super::{Offload, gre, tcp, udp, write_checksum};
+use crate::wire::checksum::Sum;
+use crate::wire::ethernet::{self, EthernetFrame};
+use crate::wire::ip::{self, IpPacket, JUMBO_HEADER, TCP, UDP, V4_ID, V6_HEADER, V6_NEXT_HEADER};
 use crate::wire::{read_u16, write_u16};
 
 /// The segments of a large frame that are still to be made.
 #[derive(Debug)]
 pub struct Segments {
-    /// The outer IP header, when the host sends through a tunnel.
-    tunnel: Option<usize>,
-    network: usize,
-    transport: usize,
-    payload: usize,
+    stack: Stack,
     protocol: u8,
+    /// The offset of the data in a segment.
+    payload: usize,
     segment_size: usize,
     payload_size: usize,
-    made: usize,
+    /// The TCP flags that only the first segment keeps.
+    first_only: u8,
     /// What is added to the IPv4 id of the first segment.
     first_id: u16,
+    made: usize,
 }
 
 impl Segments {
     /// Checks that `frame` has the headers that `offload` promises.
     pub fn new(offload: Offload, frame: &[u8]) -> Option<Self> {
-        let ethernet = EthernetFrame::parse(frame)?;
-        let outer = IpPacket::inside(ethernet)?;
-        let outer_start = ethernet.payload_offset();
-        let outer_end = outer_start + outer.header_len();
-        // Frames that a NIC has merged come without the offset.
-        let transport = offload.checksum_start().unwrap_or(outer_end);
-        if transport < outer_end || frame.len() - outer_start > usize::from(u16::MAX) + V6_HEADER {
-            return None;
-        }
-        let (protocol, header) = match offload.gso_type {
-            Offload::GSO_TCP4 | Offload::GSO_TCP6 => {
-                (TCP, tcp::header_len(frame.get(transport..)?)?)
-            }
-            Offload::GSO_UDP => (UDP, udp::HEADER),
+        let (protocol, checksum_field) = match offload.gso_type & !Offload::GSO_ECN {
+            Offload::GSO_TCP4 | Offload::GSO_TCP6 => (TCP, tcp::CHECKSUM),
+            Offload::GSO_UDP => (UDP, udp::CHECKSUM),
             _ => return None,
         };
-        let inner = inner_header(frame, outer_end, transport);
-        let payload = transport + header;
+        let (offset, segment_size) = (offload.checksum_start(), offload.segment_size.into());
+        let stack = Stack::find(frame, Goal { protocol, checksum_field, offset, segment_size })?;
+        let rest = &frame[stack.in_frame(stack.transport)..];
+        let header = if protocol == TCP { tcp::header_len(rest)? } else { udp::HEADER };
         let segments = Self {
-            tunnel: inner.map(|_| outer_start),
-            network: inner.unwrap_or(outer_start),
-            transport,
-            payload,
             protocol,
-            segment_size: offload.segment_size.into(),
-            payload_size: frame.len().checked_sub(payload)?,
-            made: 0,
+            payload: stack.transport + header,
+            stack,
+            segment_size,
+            payload_size: rest.len() - header,
+            // Unless the host says that CWR is a signal, it is a bit of Accurate ECN's counter.
+            first_only: if offload.gso_type & Offload::GSO_ECN == 0 { 0 } else { tcp::CWR },
             first_id: 0,
+            made: 0,
         };
-        (segments.segment_size > 0 && segments.payload_size > 0).then_some(segments)
+        segments.is_possible().then_some(segments)
     }
 
     /// Cuts a finished TCP frame into the fewest segments of at most `longest` bytes, all as
@@ -73,18 +66,28 @@ impl Segments {
         }
         let count = data.len().div_ceil(room);
         Some(Self {
-            tunnel: None,
-            network,
-            transport,
-            payload,
+            stack: Stack {
+                layers: [Layer::Ip(network)].into_iter().collect(),
+                jumbo: None,
+                transport,
+                pseudo_header: ip.pseudo_header(TCP, 0),
+            },
             protocol: TCP,
+            payload,
             segment_size: data.len().div_ceil(count),
             payload_size: data.len(),
-            made: 0,
+            first_only: 0,
             // Ids start at `count` times the frame's, so that those of consecutive frames
             // run on and the segments can be merged. Under DF they are free (RFC 6864).
             first_id: read_u16(frame, network + V4_ID).wrapping_mul((count - 1) as u16),
+            made: 0,
         })
+    }
+
+    /// Whether there are segments, and their lengths fit the fields for them.
+    fn is_possible(&self) -> bool {
+        let longest = ethernet::HEADER + usize::from(u16::MAX);
+        self.segment_size > 0 && self.next_size().is_some_and(|size| size <= longest)
     }
 
     /// The size of the next segment, while there is one.
@@ -100,71 +103,79 @@ impl Segments {
 
     /// Writes the next segment of `frame` to `segment`, which has its size.
     pub fn write_next(&mut self, frame: &[u8], segment: &mut [u8]) {
-        let (index, size) = (self.made, segment.len());
+        let id = self.first_id.wrapping_add(self.made as u16);
+        let done = self.made * self.segment_size;
         self.made += 1;
-        let id = self.first_id.wrapping_add(index as u16);
-        let done = index * self.segment_size;
         let (headers, payload) = segment.split_at_mut(self.payload);
-        headers.copy_from_slice(&frame[..self.payload]);
-        payload.copy_from_slice(&frame[self.payload + done..][..payload.len()]);
+        self.copy_headers(frame, headers);
+        let data = &frame[self.stack.in_frame(self.payload) + done..];
+        payload.copy_from_slice(&data[..payload.len()]);
 
-        ip::resize(&mut segment[self.network..], size - self.network, id);
-        if self.protocol == TCP {
-            let header = &mut segment[self.transport..];
-            let sequence = tcp::sequence(header).wrapping_add(done as u32);
-            header[tcp::SEQUENCE..][..4].copy_from_slice(&sequence.to_be_bytes());
-            if index > 0 {
-                header[tcp::FLAGS] &= !tcp::CWR;
+        let size = segment.len();
+        let (headers, transport) = segment.split_at_mut(self.stack.transport);
+        let inner = self.finish_transport(transport, done);
+        for &layer in &self.stack.layers {
+            finish_layer(layer, headers, size, id, inner);
+        }
+    }
+
+    fn copy_headers(&self, frame: &[u8], headers: &mut [u8]) {
+        let Some(jumbo) = self.stack.jumbo else {
+            return headers.copy_from_slice(&frame[..headers.len()]);
+        };
+        let (before, behind) = headers.split_at_mut(jumbo);
+        before.copy_from_slice(&frame[..jumbo]);
+        before[jumbo - V6_HEADER + V6_NEXT_HEADER] = frame[jumbo];
+        behind.copy_from_slice(&frame[jumbo + JUMBO_HEADER..][..behind.len()]);
+    }
+
+    /// Mends the header of the segment after `done` bytes. Returns its pseudo-header's sum.
+    fn finish_transport(&self, transport: &mut [u8], done: usize) -> Sum {
+        let length = transport.len() as u16;
+        let field = if self.protocol == TCP {
+            let sequence = tcp::sequence(transport).wrapping_add(done as u32);
+            transport[tcp::SEQUENCE..][..4].copy_from_slice(&sequence.to_be_bytes());
+            if done > 0 {
+                transport[tcp::FLAGS] &= !self.first_only;
             }
             if self.next_size().is_some() {
-                header[tcp::FLAGS] &= !(tcp::FIN | tcp::PSH);
+                transport[tcp::FLAGS] &= !(tcp::FIN | tcp::PSH);
+            }
+            tcp::CHECKSUM
+        } else {
+            write_u16(transport, udp::LENGTH, length);
+            udp::CHECKSUM
+        };
+        let pseudo_header = self.stack.pseudo_header.word(length);
+        write_u16(transport, field, 0);
+        write_checksum(transport, field, pseudo_header);
+        pseudo_header
+    }
+}
+
+/// Mends one of the `headers` that come before the transport header in a segment of `size`.
+///
+/// A finished transport segment sums to the complement of its pseudo-header, `inner`,
+/// so a tunnel's checksum needs no second pass over the data.
+#[inline]
+fn finish_layer(layer: Layer, headers: &mut [u8], size: usize, id: u16, inner: Sum) {
+    let checksum = |covered: &mut [u8], field, sum: Sum| {
+        write_u16(covered, field, 0);
+        write_checksum(covered, field, sum.word(inner.finish()));
+    };
+    match layer {
+        Layer::Ip(start) => ip::resize(&mut headers[start..], size - start, id),
+        Layer::Udp(start, pseudo_header) => {
+            let length = (size - start) as u16;
+            write_u16(headers, start + udp::LENGTH, length);
+            if let Some(sum) = pseudo_header {
+                checksum(&mut headers[start..], udp::CHECKSUM, sum.word(length));
             }
         }
-        finish_transport(
-            &mut segment[self.network..],
-            self.transport - self.network,
-            self.protocol,
-        );
-        if let Some(outer) = self.tunnel {
-            finish_tunnel(&mut segment[outer..], index as u16);
+        Layer::GreWithChecksum(start) => {
+            // Linux leaves the reserved half of the word unset too.
+            write_u16(headers, start + gre::CHECKSUM + 2, 0);
+            checksum(&mut headers[start..], gre::CHECKSUM, Sum::default());
         }
-    }
-}
-
-/// The IP header that ends at `transport`, if there is one behind the outer header.
-fn inner_header(frame: &[u8], outer_end: usize, transport: usize) -> Option<usize> {
-    [V4_HEADER, V6_HEADER].into_iter().find_map(|length| {
-        let start = transport.checked_sub(length).filter(|&start| start >= outer_end)?;
-        let packet = IpPacket::parse(frame.get(start..)?)?;
-        (packet.header_len() == length && packet.total_len() == frame.len() - start)
-            .then_some(start)
-    })
-}
-
-/// Sets the checksum, and UDP's length, of the header at `transport` in an IP packet.
-fn finish_transport(packet: &mut [u8], transport: usize, protocol: u8) {
-    let length = packet.len() - transport;
-    let Some(sum) = IpPacket::parse(packet).map(|ip| ip.pseudo_header(protocol, length)) else {
-        return;
-    };
-    let covered = &mut packet[transport..];
-    let field = if protocol == TCP { tcp::CHECKSUM } else { udp::CHECKSUM };
-    if protocol == UDP {
-        write_u16(covered, udp::LENGTH, length as u16);
-    }
-    write_u16(covered, field, 0);
-    write_checksum(covered, field, sum);
-}
-
-/// Mends the outer headers of VXLAN and its like, whose UDP checksum is optional.
-fn finish_tunnel(packet: &mut [u8], index: u16) {
-    let size = packet.len();
-    ip::resize(packet, size, index);
-    let over_udp = IpPacket::parse(packet).filter(|ip| ip.protocol() == Some(UDP));
-    let Some(transport) = over_udp.map(IpPacket::header_len) else { return };
-    if read_u16(packet, transport + udp::CHECKSUM) == 0 {
-        write_u16(packet, transport + udp::LENGTH, (size - transport) as u16);
-    } else {
-        finish_transport(packet, transport, UDP);
     }
 }

@@ -1,3 +1,6 @@
+mod fitting;
+mod stacks;
+
 use etherparse::{IpHeaders, IpNumber, Ipv4Header, PacketBuilder, PacketBuilderStep};
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -43,14 +46,22 @@ fn offload(gso_type: u8, size: usize, start: usize) -> Offload {
     Offload { flags: 1, gso_type, segment_size, checksum_start, ..Offload::default() }
 }
 
+/// The request that comes with a frame which a NIC has merged.
+fn merged_by_nic(gso_type: u8, size: usize) -> Offload {
+    Offload { flags: 0, ..offload(gso_type, size, 0) }
+}
+
 fn cut(offload: Offload, frame: &[u8]) -> Option<Vec<Vec<u8>>> {
-    let mut segments = Segments::new(offload, frame)?;
+    Some(all_of(Segments::new(offload, frame)?, frame))
+}
+
+fn all_of(mut segments: Segments, frame: &[u8]) -> Vec<Vec<u8>> {
     let next = || {
         let mut segment = vec![0; segments.next_size()?];
         segments.write_next(frame, &mut segment);
         Some(segment)
     };
-    Some(std::iter::from_fn(next).collect())
+    std::iter::from_fn(next).collect()
 }
 
 fn merged(frames: &[Vec<u8>]) -> Merged {
@@ -76,16 +87,6 @@ fn sctp_gets_its_crc() {
 }
 
 #[test]
-fn tcp_in_a_tunnel_is_cut_at_both_layers() {
-    let vxlan =
-        |id, inner: &[u8]| udp_frame(true, id, &[&[8, 0, 0, 0, 0, 0, 1, 0], inner].concat());
-    let large = vxlan(0, &tcp_segments(false, &[5; 3000], 3000)[0]);
-    let small: Vec<_> =
-        (0..).zip(tcp_segments(false, &[5; 3000], 1300)).map(|(id, tcp)| vxlan(id, &tcp)).collect();
-    assert_eq!(cut(offload(Offload::GSO_TCP6, 1300, 50 + 54), &large), Some(small));
-}
-
-#[test]
 fn a_gap_ends_the_merge() {
     let mut frames = tcp_segments(true, &[5; 500], 100);
     frames.remove(3);
@@ -99,13 +100,12 @@ proptest! {
     fn cutting_gives_the_frames_a_host_would_have_sent(
         v4: bool, payload in vec(any::<u8>(), 1..5000), size in 1..1500usize,
     ) {
-        let start = if v4 { 34 } else { 54 };
         let large = &tcp_segments(v4, &payload, payload.len())[0];
-        let cut_tcp = cut(offload(Offload::GSO_TCP4, size, start), large);
+        let cut_tcp = cut(merged_by_nic(Offload::GSO_TCP4, size), large);
         prop_assert_eq!(cut_tcp, Some(tcp_segments(v4, &payload, size)));
 
         let small = (0..).zip(payload.chunks(size)).map(|(id, chunk)| udp_frame(v4, id, chunk));
-        let cut_udp = cut(offload(Offload::GSO_UDP, size, start), &udp_frame(v4, 0, &payload));
+        let cut_udp = cut(merged_by_nic(Offload::GSO_UDP, size), &udp_frame(v4, 0, &payload));
         prop_assert_eq!(cut_udp, Some(small.collect()));
     }
 
