@@ -24,7 +24,7 @@ use std::time::Duration;
 use output::Output;
 pub use output::{Action, Duty};
 use port::HostPort;
-use timing::LONGEST_SHARED_LEASE;
+use timing::HOLD_BACK_AFTER_STALL;
 
 use crate::wire::lan::{LanClaim, LanProbe, LanToken, Vlan};
 use crate::wire::{NodeId, Port};
@@ -32,8 +32,11 @@ use crate::wire::{NodeId, Port};
 /// The host ports of one node. Events for any other port are ignored.
 pub struct Lans {
     id: NodeId,
-    shared_lease: Duration,
+    patience: Duration,
     running: Duration,
+    last_event: Option<Duration>,
+    /// Until then the fabric may still shun the node for its last stall.
+    shunned_until: Duration,
     ports: BTreeMap<Port, HostPort>,
     owners: BTreeMap<LanToken, Port>,
     out: Output,
@@ -44,8 +47,10 @@ impl Lans {
     pub fn new(id: NodeId, patience: Duration) -> Self {
         Self {
             id,
-            shared_lease: patience.min(LONGEST_SHARED_LEASE),
+            patience,
             running: Duration::ZERO,
+            last_event: None,
+            shunned_until: Duration::ZERO,
             ports: BTreeMap::new(),
             owners: BTreeMap::new(),
             out: Output::default(),
@@ -55,7 +60,9 @@ impl Lans {
     /// The port starts without carrier.
     pub fn add_port(&mut self, number: Port, token: LanToken) {
         self.remove_port(number);
-        self.ports.insert(number, HostPort::new(self.id, number, token, self.shared_lease));
+        let mut port = HostPort::new(self.id, number, token, self.patience);
+        port.shunned_until = self.shunned_until;
+        self.ports.insert(number, port);
         self.owners.insert(token, number);
     }
 
@@ -69,6 +76,7 @@ impl Lans {
     }
 
     pub fn set_carrier(&mut self, now: Duration, number: Port, up: bool) {
+        self.notice_stall(now);
         match self.ports.get_mut(&number) {
             Some(port) if up && port.is_down() => port.gain_carrier(now, &mut self.out),
             Some(_) if !up => self.take_down(number),
@@ -88,12 +96,14 @@ impl Lans {
 
     /// A frame of a VLAN that is not cleared wants to come in or go out on the port.
     pub fn see_vlan(&mut self, now: Duration, number: Port, vlan: Vlan) {
+        self.notice_stall(now);
         if let Some(port) = self.ports.get_mut(&number).and_then(|port| port.awake(now)) {
             port.see_vlan(now, vlan);
         }
     }
 
     pub fn hear_probe(&mut self, now: Duration, number: Port, vlan: Vlan, probe: LanProbe) {
+        self.notice_stall(now);
         let Some(port) = self.ports.get_mut(&number).and_then(|port| port.awake(now)) else {
             return;
         };
@@ -132,6 +142,7 @@ impl Lans {
     }
 
     pub fn hear_claim(&mut self, now: Duration, from: NodeId, claim: LanClaim) {
+        self.notice_stall(now);
         for port in self.ports.values_mut().filter_map(|port| port.awake(now)) {
             if claim.is_resignation() {
                 port.hear_resignation(claim.claimant);
@@ -154,6 +165,7 @@ impl Lans {
     }
 
     fn set_reachable(&mut self, now: Duration, id: NodeId, reachable: bool) {
+        self.notice_stall(now);
         for standby in self.ports.values_mut().filter_map(|port| port.awake(now)?.standby()) {
             standby.set_reachable(id, reachable);
         }
@@ -164,14 +176,25 @@ impl Lans {
         self.running = self.running.max(at);
     }
 
+    /// A stall bears on every port, also on one that has no lease to run out.
+    fn notice_stall(&mut self, now: Duration) {
+        if self.last_event.replace(now).is_some_and(|last| now >= last + self.patience) {
+            self.shunned_until = now + HOLD_BACK_AFTER_STALL;
+            self.ports.values_mut().for_each(|port| port.shunned_until = self.shunned_until);
+        }
+    }
+
     pub fn advance(&mut self, now: Duration) {
+        self.notice_stall(now);
         for port in self.ports.values_mut().filter_map(|port| port.awake(now)) {
             port.advance(now, self.running, &mut self.out);
         }
     }
 
     pub fn next_deadline(&self) -> Duration {
-        self.ports.values().map(HostPort::next_deadline).min().unwrap_or(Duration::MAX)
+        // A longer sleep would look like a stall.
+        let latest = self.last_event.map_or(Duration::MAX, |last| last + self.patience / 2);
+        self.ports.values().map(HostPort::next_deadline).fold(latest, Duration::min)
     }
 
     pub fn poll_action(&mut self) -> Option<Action> {

@@ -7,7 +7,7 @@ use super::lease::Lease;
 use super::output::{Action, Duty, Output};
 use super::prober::Prober;
 use super::rivals::{Answer, Rivals};
-use super::service::Service;
+use super::service::{Opposition, Service};
 use super::standby::Standby;
 use super::timing::*;
 use crate::wire::lan::{LanClaim, LanProbe, LanToken, Vlan};
@@ -29,11 +29,8 @@ pub struct HostPort {
     pub prober: Prober,
     rivals: Rivals,
     lease: Lease,
-    shared_lease: Duration,
-    /// When the frames of the last stall will be gone.
-    draining_until: Option<Duration>,
     /// Until then the fabric may still shun the node for its last stall.
-    shunned_until: Duration,
+    pub shunned_until: Duration,
     /// Until then a listening port with a lower token goes first.
     deferring_until: Duration,
     /// The node that the port last gave way to.
@@ -41,7 +38,7 @@ pub struct HostPort {
 }
 
 impl HostPort {
-    pub fn new(node: NodeId, number: Port, token: LanToken, shared_lease: Duration) -> Self {
+    pub fn new(node: NodeId, number: Port, token: LanToken, patience: Duration) -> Self {
         Self {
             node,
             number,
@@ -49,9 +46,7 @@ impl HostPort {
             state: State::Down,
             prober: Prober::default(),
             rivals: Rivals::default(),
-            lease: Lease::default(),
-            shared_lease,
-            draining_until: None,
+            lease: Lease::new(patience),
             shunned_until: Duration::ZERO,
             deferring_until: Duration::ZERO,
             predecessor: None,
@@ -91,7 +86,7 @@ impl HostPort {
     }
 
     pub fn gain_carrier(&mut self, now: Duration, out: &mut Output) {
-        self.lease = Lease::new(now, self.lease_length(now));
+        self.lease.begin(now, self.rivals.are_known(now));
         self.serve(now, None, out);
     }
 
@@ -123,8 +118,13 @@ impl HostPort {
         self.shunned_until.max(now + HOLD_BACK)
     }
 
-    fn is_held_back(&self, now: Duration) -> bool {
-        self.rivals.hold_us_back(now) || (now < self.deferring_until && !self.forwards())
+    fn opposition(&self, now: Duration) -> Opposition {
+        match self.rivals.holding_since(now) {
+            _ if now < self.deferring_until && !self.forwards() => Opposition::Recent,
+            Some(since) if now < since + RUNOFF / 2 => Opposition::Recent,
+            Some(_) => Opposition::Standing,
+            None => Opposition::None,
+        }
     }
 
     pub fn note_overtaken(&mut self) {
@@ -156,7 +156,7 @@ impl HostPort {
         out: &mut Output,
     ) -> bool {
         self.rivals.hear(now, token, forwarding, self.hold_back_end(now));
-        if forwarding && self.rivals.hold_us_back(now) {
+        if forwarding && self.rivals.holding_since(now).is_some() {
             self.note_overtaken();
             if !self.forwards() {
                 self.predecessor.get_or_insert(self.node);
@@ -232,39 +232,35 @@ impl HostPort {
         }
     }
 
-    fn lease_length(&self, now: Duration) -> Duration {
-        if self.rivals.are_known(now) { self.shared_lease } else { LONE_LEASE }
-    }
-
     /// The port if it has carrier. Every event comes this way, so that a port never acts on
     /// what it was before a stall.
     pub fn awake(&mut self, now: Duration) -> Option<&mut Self> {
-        match (&mut self.state, self.lease.stall(now)) {
-            (State::Down, _) => return None,
-            (_, None) => return Some(self),
-            (State::Standby(standby), Some(stall)) => standby.discount(now, stall),
-            (State::Resuming | State::Serving(_), Some(_)) => self.state = State::Resuming,
+        if self.is_down() {
+            return None;
         }
-        self.lease = Lease::new(now, self.lease_length(now));
-        self.draining_until = Some(now + DRAIN);
-        self.shunned_until = now + HOLD_BACK_AFTER_STALL;
+        if let Some(stall) = self.lease.take_stall(now, self.rivals.are_known(now)) {
+            self.shunned_until = now + HOLD_BACK_AFTER_STALL;
+            match self.standby() {
+                Some(standby) => standby.discount(now, stall),
+                None => self.state = State::Resuming,
+            }
+        }
         Some(self)
     }
 
     pub fn advance(&mut self, now: Duration, running: Duration, out: &mut Output) {
-        self.lease.renew(now, running, self.lease_length(now));
-        self.draining_until.take_if(|until| running >= *until);
+        self.lease.renew(now, running, self.rivals.are_known(now));
         match &self.state {
-            _ if self.draining_until.is_some() => {}
+            _ if self.lease.is_draining() => {}
             State::Resuming => self.serve(now, None, out),
             State::Standby(standby) if now >= standby.end() => {
                 self.serve(now, standby.unreachable(), out)
             }
             _ => {}
         }
-        let held_back = self.is_held_back(now);
+        let opposition = self.opposition(now);
         if let State::Serving(service) = &mut self.state {
-            service.advance(now, running, held_back, out);
+            service.advance(now, running, opposition, out);
         }
         let (port, token, forwarding) = (self.number, self.token, self.forwards());
         if forwarding && let Some(from) = self.predecessor.take() {
@@ -276,14 +272,12 @@ impl HostPort {
     }
 
     pub fn next_deadline(&self) -> Duration {
-        // A port that waits for the workers to drain looks again at each tick.
-        let drained = self.draining_until.map_or(Duration::ZERO, |_| self.lease.renewed() + TICK);
         let own = match &self.state {
             State::Down => return Duration::MAX,
-            State::Resuming => drained,
-            State::Standby(standby) => standby.end().max(drained),
+            State::Standby(standby) if !self.lease.is_draining() => standby.end(),
+            State::Standby(_) | State::Resuming => Duration::MAX,
             State::Serving(service) => service.next_deadline(),
         };
-        own.min(self.prober.next_deadline()).min(self.lease.next_renewal())
+        own.min(self.prober.next_deadline()).min(self.lease.next_deadline())
     }
 }

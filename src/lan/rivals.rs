@@ -17,6 +17,8 @@ struct Rival {
     token: LanToken,
     forwarding: bool,
     heard: Duration,
+    /// When it was first heard to forward.
+    began: Duration,
     /// Until then, its forwarding holds us back.
     heeded_until: Duration,
     next_claim: Duration,
@@ -59,12 +61,13 @@ impl Rivals {
         self.known_until = now + MEMORY;
         if let Some(rival) = self.find(token) {
             if forwarding && !rival.forwards(now) {
-                (rival.heeded_until, rival.next_claim) = (heeded_until, now);
+                (rival.began, rival.heeded_until, rival.next_claim) = (now, heeded_until, now);
             }
             (rival.forwarding, rival.heard) = (forwarding, now);
             return;
         }
-        let rival = Rival { token, forwarding, heard: now, heeded_until, next_claim: now };
+        let rival =
+            Rival { token, forwarding, heard: now, began: now, heeded_until, next_claim: now };
         if let Err(full) = self.recent.try_push(rival)
             && let Some(least) =
                 self.recent.iter_mut().min_by_key(|it| (it.forwards(now), it.heard))
@@ -84,8 +87,10 @@ impl Rivals {
         rival.forwards(now).then_some(rival.heard)
     }
 
-    pub fn hold_us_back(&self, now: Duration) -> bool {
-        self.recent.iter().any(|rival| rival.forwards(now) && now < rival.heeded_until)
+    /// When the latest of the rivals that hold us back began to forward.
+    pub fn holding_since(&self, now: Duration) -> Option<Duration> {
+        let holds = |rival: &&Rival| rival.forwards(now) && now < rival.heeded_until;
+        self.recent.iter().filter(holds).map(|rival| rival.began).max()
     }
 
     pub fn heed_until(&mut self, until: impl Fn(LanToken) -> Duration) {

@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, VecDeque};
 use std::time::Duration;
 
 use super::output::{Action, Output};
-use super::timing::{LISTENING_PROBES, SETTLING, TICK};
+use super::timing::{LISTENING_PROBES, RUNOFF, SETTLING, TICK};
 use crate::wire::Port;
 use crate::wire::lan::{LanProbe, LanToken, Vlan};
 
@@ -13,11 +13,31 @@ const MAX_LISTENING: usize = 64;
 /// The least time between two terms that repeat the cleared VLANs, which may be thousands.
 const REPEAT_INTERVAL: Duration = Duration::from_secs(1);
 
+/// What speaks against forwarding.
+#[derive(Clone, Copy)]
+pub enum Opposition {
+    None,
+    /// A port has forwarded for a while, and no claim has come from it.
+    Standing,
+    /// A port has just begun to forward, or is about to.
+    Recent,
+}
+
 struct Listening {
     vlan: Vlan,
     unanswered: u8,
     /// From then on no probe holds this VLAN back, since a host may be forging them.
     limit: Duration,
+}
+
+impl Listening {
+    fn is_held_back(&self, now: Duration, opposition: Opposition) -> bool {
+        match opposition {
+            Opposition::None => false,
+            Opposition::Standing => now + RUNOFF < self.limit,
+            Opposition::Recent => now < self.limit,
+        }
+    }
 }
 
 pub struct Service {
@@ -82,7 +102,13 @@ impl Service {
     }
 
     /// Probes only count while the workers run, who send them and take the answers.
-    pub fn advance(&mut self, now: Duration, running: Duration, held_back: bool, out: &mut Output) {
+    pub fn advance(
+        &mut self,
+        now: Duration,
+        running: Duration,
+        opposition: Opposition,
+        out: &mut Output,
+    ) {
         if now < self.next_deadline() {
             return;
         }
@@ -93,7 +119,7 @@ impl Service {
         let mut unopposed = Vec::new();
         let probe = LanProbe { token: self.token, forwarding: self.forwards(), listening: true };
         for listening in self.listening.iter_mut().take(MAX_LISTENING) {
-            if held_back && now < listening.limit {
+            if listening.is_held_back(now, opposition) {
                 (listening.unanswered, self.overtaken) = (0, true);
             } else if listening.unanswered < LISTENING_PROBES {
                 listening.unanswered += 1;

@@ -17,6 +17,8 @@ pub const SETTLING: Duration = Duration::from_secs(2);
 pub const HOLD_BACK: Duration = Duration::from_secs(2);
 /// The same after a stall, when the node's links may be held down for up to 6.4 s.
 pub const HOLD_BACK_AFTER_STALL: Duration = Duration::from_secs(7);
+/// The end of a hold-back is kept for the ports that waited together to elect one.
+pub const RUNOFF: Duration = Duration::from_millis(500);
 /// How long the winner's probes are believed without a claim. Load may lose many claims,
 /// but a host can replay probes.
 pub const TRUST: Duration = Duration::from_secs(30);

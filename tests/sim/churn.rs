@@ -151,11 +151,14 @@ fn survives(seed: u64) -> bool {
         && who_logged(&network, |it| matches!(it, Event::DuplicateId(_))).is_empty()
 }
 
-#[test]
-fn every_connected_pair_ends_with_valid_optimal_paths_of_the_true_mtu() {
+pub fn seeds() -> std::ops::Range<u64> {
     let seeds = std::env::var("APLASIA_CHURN_SEEDS").unwrap_or("0..100".into());
     let (first, end) = seeds.split_once("..").expect("APLASIA_CHURN_SEEDS is FIRST..END");
-    let seeds = first.parse::<u64>().unwrap()..end.parse().unwrap();
-    let failed: Vec<u64> = seeds.into_par_iter().filter(|&seed| !survives(seed)).collect();
+    first.parse().unwrap()..end.parse().unwrap()
+}
+
+#[test]
+fn every_connected_pair_ends_with_valid_optimal_paths_of_the_true_mtu() {
+    let failed: Vec<u64> = seeds().into_par_iter().filter(|&seed| !survives(seed)).collect();
     assert_eq!(failed, [0; 0], "these seeds failed");
 }
