@@ -4,13 +4,15 @@
 //! which each of the other figures includes.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use aplasia::counters::Drops;
 use aplasia::datapath::{
-    Destination, Idle, Link, Path, PortState, Queues, Settings, Shared, Snapshot, Worker,
+    Destination, Idle, Path, PortView, Queues, Settings, Shared, Snapshot, Tallies, Worker,
 };
 use aplasia::io::{BATCH, BURST, Batch, HeapBuffer, HeapPool, Pool, RxQueue, Sent, TxQueue};
-use aplasia::wire::{ETHERTYPE, Header, Kind, MacAddr, NodeId, Port, Route};
+use aplasia::port::Role;
+use aplasia::wire::{ETHERTYPE, Header, Kind, NodeId, Port, Route};
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main};
 use etherparse::PacketBuilder;
@@ -82,34 +84,28 @@ fn to_remote_hosts() -> Vec<Vec<u8>> {
 }
 
 fn worker(node: &Arc<Shared>, input: Port, frames: Vec<Vec<u8>>) -> Worker<HeapPool> {
-    let queues = Queues {
-        rx: vec![(input, Box::new(Replay { frames, next: 0 }) as _)],
-        tx: (0..=HOST_PORT).map(|_| Box::new(Discard) as _).collect(),
-    };
-    Worker::new(node.clone(), 0, HeapPool::new(2048, 4096), queues)
+    let mut worker = Worker::new(node.clone(), 0, HeapPool::new(2048, 4096));
+    let mut replay = Some(Box::new(Replay { frames, next: 0 }) as _);
+    for port in 0..=HOST_PORT {
+        let rx = replay.take_if(|_| port == input);
+        worker.swap_queues(port, Queues { rx, tx: Some(Box::new(Discard)) });
+    }
+    worker
 }
 
 /// An edge that has learned one host of its own, and `HOSTS` behind `EDGES` others.
 fn edge() -> Arc<Shared> {
-    let (fabric_ports, idle) = (FABRIC_PORTS.into(), Idle::Busy);
-    let settings = Settings {
-        id: NODE,
-        fabric_ports,
-        host_ports: 1,
-        reroute_early: false,
-        spread: false,
-        idle,
-    };
-    let node = Shared::new(settings, 1).unwrap();
+    let node = Shared::new(Settings::new(NODE, Idle::Busy), 1).unwrap();
     let destinations = (0..EDGES).map(edge_of).map(|id| {
-        let path = Path::new(id, &[(NODE, 1, 0); 4]).unwrap();
+        let path = Path::new(id, &[(NODE, 1, 0); 4], None).unwrap();
         Arc::new(Destination::new(id, true, std::iter::once(path)).unwrap())
     });
-    let ports = vec![PortState::new(Link::Up, MacAddr([2; 6]), None); settings.ports()];
-    node.snapshot.store(Arc::new(Snapshot::new(ports, destinations)));
+    let role = |port| if port == HOST_PORT { Role::Host } else { Role::Fabric };
+    let ports = (0..=HOST_PORT).map(|port| Some(PortView::new(role(port), Tallies::new(1))));
+    node.publish(Snapshot::new(ports.collect(), Arc::new(destinations.collect())));
     for (input, frames) in [(0, from_remote_hosts()), (HOST_PORT, to_remote_hosts())] {
         let mut teacher = worker(&node, input, frames);
-        (0..=HOSTS as usize / BATCH).for_each(|_| _ = teacher.poll());
+        (0..=HOSTS as usize / BATCH).for_each(|_| _ = teacher.poll(Instant::now()));
     }
     assert_eq!(node.hosts.count(), HOSTS as usize + 1);
     node
@@ -123,15 +119,14 @@ fn measure(
 ) {
     let node = edge();
     let dropped = || {
-        node.counters[0]
-            .ports
-            .iter()
-            .flat_map(|port| port.drops.by_name())
-            .map(|drops| drops.1)
-            .sum::<u64>()
+        let snapshot = node.snapshot.load();
+        let ports = snapshot.ports().iter().flatten();
+        ports.flat_map(|port| port.tallies.of(0).drops.by_name()).map(|drops| drops.1).sum::<u64>()
     };
-    let (mut worker, before) = (worker(&node, input, frames), dropped());
-    group.bench_function(name, |bencher| bencher.iter(|| assert_eq!(worker.poll().frames, BATCH)));
+    let (mut worker, before, now) = (worker(&node, input, frames), dropped(), Instant::now());
+    group.bench_function(name, |bencher| {
+        bencher.iter(|| assert_eq!(worker.poll(now).frames, BATCH))
+    });
     assert_eq!(dropped(), before, "{name} measured frames that were dropped");
 }
 

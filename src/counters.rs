@@ -53,11 +53,14 @@ drop_reasons! {
     BadSource = "bad_source",
     Filtered = "filtered",
     Standby = "standby",
+    Listening = "listening",
     NoPath = "no_path",
     TooManyReroutes = "too_many_reroutes",
     LinkDown = "link_down",
     Blackhole = "blackhole",
     Oversize = "oversize",
+    BadPiece = "bad_piece",
+    Incomplete = "incomplete",
     BadOffload = "bad_offload",
     NoBuffer = "no_buffer",
     RxOverflow = "rx_overflow",
@@ -68,6 +71,7 @@ drop_reasons! {
     BadControl = "bad_control",
     NotNeighbor = "not_neighbor",
     Unauthenticated = "unauthenticated",
+    Replayed = "replayed",
 }
 
 impl DropReason {
@@ -91,8 +95,14 @@ impl From<FrameError> for DropReason {
 }
 
 /// One thread's dropped frames on one port, by reason.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct Drops([Counter; DropReason::NAMES.len()]);
+
+impl Default for Drops {
+    fn default() -> Self {
+        Self(std::array::from_fn(|_| Counter::default()))
+    }
+}
 
 impl Drops {
     #[inline]

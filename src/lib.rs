@@ -38,6 +38,8 @@ pub mod node;
 #[doc(hidden)]
 pub mod plot;
 #[doc(hidden)]
+pub mod port;
+#[doc(hidden)]
 pub mod rtt;
 #[doc(hidden)]
 pub mod sys;

@@ -8,6 +8,7 @@ use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
 use std::process::{Command, Output, Stdio};
 
+use aplasia::control::NodeRole;
 use aplasia::control::{Echo, Plane, Request};
 use aplasia::lab::{Namespace, PATIENCE, Rig, veth, wait_for};
 use aplasia::wire::NodeId;
@@ -51,7 +52,7 @@ fn flags_override_the_file_and_the_rest_of_it_holds() {
     node.start().unwrap();
     let status = node.status().unwrap();
     assert_eq!((status.node.id.get(), status.node.workers.len()), (7, 2));
-    assert_eq!((status.node.role.as_str(), status.ports.len()), ("core", 1));
+    assert_eq!((status.node.role, status.ports.len()), (NodeRole::Core, 1));
 }
 
 #[test]

@@ -9,8 +9,8 @@ use std::{env, thread};
 
 use anyhow::{Context, Error, Result, ensure};
 use aplasia::counters::Drops;
-use aplasia::datapath::{self, Destination, Idle, Link, PortState, Queues, Settings, Shared};
-use aplasia::datapath::{Snapshot, Worker};
+use aplasia::datapath::{self, Destination, Idle, PortView, Queues, Settings, Shared};
+use aplasia::datapath::{Snapshot, Tallies, Worker};
 use aplasia::io::{self, BURST, Backend, Batch, OpenPort, Pool, PortUser, Role, RxQueue, Setup};
 use aplasia::sys;
 use aplasia::wire::{ETHERTYPE, Header, HostAddress, Kind, MacAddr, NodeId, Route};
@@ -91,17 +91,19 @@ impl PortUser for Edge<'_> {
     type Output = f64;
 
     fn run<B: Backend>(self, backend: B, ports: Vec<OpenPort<B::Pool>>) -> Result<f64> {
-        let shared = shared()?;
-        let mut queues = Queues { rx: vec![(0, Box::new(News::new()?) as _)], tx: Vec::new() };
-        for (number, port) in (0..).zip(ports) {
-            queues.rx.extend(port.rx.into_iter().map(|queue| (number, queue)));
-            queues.tx.extend(port.tx);
-        }
-        let (core, counters) = (self.0.core, &shared.counters[0].ports);
+        let tallies = [Tallies::new(1), Tallies::new(1)];
+        let (shared, core) = (shared(&tallies)?, self.0.core);
+        let counters = tallies.each_ref().map(|port| port.of(0));
+        let mut news = Some(Box::new(News::new()?) as _);
         let mpps = thread::scope(|scope| {
             let worker = scope.spawn(|| {
                 sys::run_on(&[core])?;
-                Worker::new(shared.clone(), 0, backend.enter_worker()?, queues).run();
+                let mut worker = Worker::new(shared.clone(), 0, backend.enter_worker()?);
+                for (number, mut port) in (0..).zip(ports) {
+                    let rx = news.take().or(port.rx.pop());
+                    worker.swap_queues(number, Queues { rx, tx: port.tx.pop() });
+                }
+                worker.run(&crossbeam::channel::never());
                 anyhow::Ok(())
             });
             // What comes in is counted, so that a flood could not pass for speed.
@@ -118,25 +120,17 @@ impl PortUser for Edge<'_> {
 }
 
 /// An edge with a path of 2 to 6 hops to each of the others.
-fn shared() -> Result<Arc<Shared>> {
-    let (fabric_ports, host_ports, idle) = (1, 1, Idle::Busy);
-    let settings = Settings {
-        id: OWN_ID,
-        fabric_ports,
-        host_ports,
-        reroute_early: false,
-        spread: false,
-        idle,
-    };
+fn shared(tallies: &[Tallies; 2]) -> Result<Arc<Shared>> {
     let destination = |edge: u16| {
         let hops: Vec<_> = (0..2 + edge % 5).map(|hop| (OWN_ID, hop, 0)).collect();
-        let path = datapath::Path::new(edge_id(edge), &hops)?;
+        let path = datapath::Path::new(edge_id(edge), &hops, None)?;
         Destination::new(edge_id(edge), true, [path].into_iter()).map(Arc::new).context("no path")
     };
-    let destinations = (0..EDGES).map(destination).collect::<Result<Vec<_>>>()?;
-    let ports = vec![PortState::new(Link::Up, MacAddr([2; 6]), None); settings.ports()];
-    let shared = Shared::new(settings, 1)?;
-    shared.snapshot.store(Arc::new(Snapshot::new(ports, destinations.into_iter())));
+    let destinations = (0..EDGES).map(destination).collect::<Result<_>>()?;
+    let ports = [Role::Fabric, Role::Host].into_iter().zip(tallies.clone());
+    let ports = ports.map(|(role, tallies)| Some(PortView::new(role, tallies))).collect();
+    let shared = Shared::new(Settings::new(OWN_ID, Idle::Busy), 1)?;
+    shared.publish(Snapshot::new(ports, Arc::new(destinations)));
     Ok(shared)
 }
 

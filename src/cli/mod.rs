@@ -8,6 +8,8 @@ mod lab;
 mod manual;
 mod output;
 mod ping;
+mod port;
+mod reload;
 mod rtt;
 mod run;
 mod settings;
@@ -48,6 +50,8 @@ enum Command {
     Run(Box<run::Args>),
     Check(Box<check::Args>),
     Show(show::Args),
+    Port(port::Args),
+    Reload(reload::Args),
     Ping(ping::Args),
     Trace(trace::Args),
     Capture(capture::Args),
@@ -67,6 +71,8 @@ impl Command {
             Self::Run(args) => run::run(*args),
             Self::Check(args) => check::run(*args),
             Self::Show(args) => show::run(args),
+            Self::Port(args) => port::run(args),
+            Self::Reload(args) => reload::run(args),
             Self::Ping(args) => ping::run(args),
             Self::Trace(args) => trace::run(args),
             Self::Capture(args) => capture::run(args),

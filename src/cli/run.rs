@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::settings::Settings;
 
-/// Run a node, until SIGINT or SIGTERM
+/// Run a node, until SIGINT or SIGTERM; SIGHUP reloads its files
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   aplasia run --port eth1 --port eth2 --host-port eth3
@@ -18,6 +18,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    aplasia::node::run(args.settings.load()?)?;
+    aplasia::node::run(args.settings.load()?, move || args.settings.load())?;
     Ok(ExitCode::SUCCESS)
 }

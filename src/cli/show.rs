@@ -88,7 +88,7 @@ fn node(node: &NodeReport) -> Result<()> {
     let mut rows = vec![
         ("name", node.name.clone()),
         ("id", flagged(node.id, node.duplicate_ids.contains(&node.id))),
-        ("role", node.role.clone()),
+        ("role", node.role.to_string()),
         ("back end", format!("{}, {} idling", node.backend, node.idle)),
         ("uptime", format!("{:.0} s", node.uptime_s)),
         ("destinations", node.destinations.to_string()),
@@ -97,6 +97,7 @@ fn node(node: &NodeReport) -> Result<()> {
         ("failovers", node.failovers.to_string()),
         ("frames returned", node.returned_frames.to_string()),
         ("frames rerouted", node.rerouted_frames.to_string()),
+        ("frames split", node.split_frames.to_string()),
         ("buffers in use", format!("{} of {}", node.pool.in_use, node.pool.size)),
         ("limits hit", counts(&node.limits_hit)),
         ("duplicate ids", list(node.duplicate_ids.iter().map(ToString::to_string))),
@@ -108,15 +109,36 @@ fn node(node: &NodeReport) -> Result<()> {
     output::table(["", ""], rows.into_iter().map(|(label, value)| [label.to_owned(), value]))
 }
 
-fn port_row(port: &PortReport, rx: String, tx: String, drops: String) -> [String; 7] {
-    [port.port.to_string(), port.name.clone(), port.role.clone(), port.state.clone(), rx, tx, drops]
+fn mtu(mtu: Option<u16>) -> String {
+    list(mtu.map(|mtu| mtu.to_string()))
+}
+
+fn port_row(port: &PortReport, rx: String, tx: String, drops: String) -> [String; 8] {
+    let PortReport { port: number, name, role, state, .. } = port;
+    [
+        number.to_string(),
+        name.clone(),
+        role.to_string(),
+        state.to_string(),
+        rx,
+        tx,
+        mtu(port.mtu),
+        drops,
+    ]
+}
+
+fn problems(ports: &[PortReport]) -> Result<()> {
+    let mut troubled = ports.iter().filter_map(|port| Some((&port.name, port.problem.as_ref()?)));
+    troubled.try_for_each(|(name, problem)| output::line(format_args!("port {name}: {problem}")))
 }
 
 fn ports(ports: &[PortReport]) -> Result<()> {
     let row = |port: &PortReport| {
         port_row(port, port.rx_frames.to_string(), port.tx_frames.to_string(), counts(&port.drops))
     };
-    output::table(["PORT", "NAME", "ROLE", "STATE", "RX", "TX", "DROPS"], ports.iter().map(row))
+    let header = ["PORT", "NAME", "ROLE", "STATE", "RX", "TX", "MTU", "DROPS"];
+    output::table(header, ports.iter().map(row))?;
+    problems(ports)
 }
 
 fn watch(client: &mut Client, mut before: Status) -> Result<()> {
@@ -139,8 +161,13 @@ fn watch(client: &mut Client, mut before: Status) -> Result<()> {
             // Home, then clear the screen.
             io::stdout().write_all(b"\x1b[H\x1b[J")?;
         }
-        let header = ["PORT", "NAME", "ROLE", "STATE", "RX/S", "TX/S", "DROPS/S"];
-        output::table(header, now.ports.iter().zip(&before.ports).map(row))?;
+        let header = ["PORT", "NAME", "ROLE", "STATE", "RX/S", "TX/S", "MTU", "DROPS/S"];
+        // A port that has just been added has no rate yet.
+        let pairs = now.ports.iter().map(|port| {
+            (port, before.ports.iter().find(|it| it.port == port.port).unwrap_or(port))
+        });
+        output::table(header, pairs.map(row))?;
+        problems(&now.ports)?;
         let loads = now.node.workers.iter().zip(&before.node.workers);
         let loads = loads
             .map(|(now, before)| format!("{:.0}%", 100.0 * (now.busy_s - before.busy_s) / seconds));
@@ -168,10 +195,10 @@ fn paths(destinations: &[DestinationReport]) -> Result<()> {
                 _ => (String::new(), format!("path {}", rank + 1)),
             };
             let ports: Vec<_> = path.ports.iter().map(ToString::to_string).collect();
-            [name, rank, ports.join(","), path.nodes.join(" > ")]
+            [name, rank, ports.join(","), mtu(path.mtu), path.nodes.join(" > ")]
         })
     });
-    output::table(["TO", "PATH", "PORTS", "NODES"], rows)
+    output::table(["TO", "PATH", "PORTS", "MTU", "NODES"], rows)
 }
 
 fn hosts(hosts: &[HostReport]) -> Result<()> {

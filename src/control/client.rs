@@ -10,10 +10,15 @@ use anyhow::{Context, Result, anyhow, bail, ensure};
 use nix::sys::socket::{MsgFlags, send};
 use serde::de::DeserializeOwned;
 
-use super::{Answer, DestinationReport, Echo, EchoOutcome, HostReport, PortMode, Request, Status};
+use super::{
+    Answer, DestinationReport, Echo, EchoOutcome, HostReport, NewPort, PortMode, ReloadReport,
+    Request, Status,
+};
 use crate::wire::Port;
 
 const PATIENCE: Duration = Duration::from_secs(10);
+/// A NIC can take many seconds to start, and a reload may open several.
+const PORT_PATIENCE: Duration = Duration::from_secs(120);
 
 /// A pcap file with nanosecond timestamps, written as the frames pass.
 pub type CaptureStream = BufReader<UnixStream>;
@@ -63,6 +68,21 @@ impl Client {
     /// Breaks or mends a port.
     pub fn set_port(&mut self, port: Port, mode: PortMode) -> Result<()> {
         self.ask(&Request::SetPort { port, mode }, PATIENCE)
+    }
+
+    /// Adds a port, and gives its number.
+    pub fn add_port(&mut self, port: NewPort) -> Result<Port> {
+        self.ask(&Request::AddPort(port), PORT_PATIENCE)
+    }
+
+    /// Removes the port with this number or name, and gives its number.
+    pub fn remove_port(&mut self, port: String) -> Result<Port> {
+        self.ask(&Request::RemovePort { port }, PORT_PATIENCE)
+    }
+
+    /// Has the node read its files again.
+    pub fn reload(&mut self) -> Result<ReloadReport> {
+        self.ask(&Request::Reload, PORT_PATIENCE)
     }
 
     /// Turns this connection into a capture, which ends when the stream is dropped.

@@ -1,20 +1,29 @@
 //! What a node tells about itself. The field names are the keys of `aplasia show --json`.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::port::{Role, State};
 use crate::wire::{NodeId, Port};
 
 /// Counts by name. Names with a count of zero are left out.
 pub type Counts = BTreeMap<String, u64>;
+
+/// Adds `more` to `counts`.
+pub fn add_counts<'a>(counts: &mut Counts, more: impl IntoIterator<Item = (&'a str, u64)>) {
+    for (name, count) in more.into_iter().filter(|&(_, count)| count > 0) {
+        *counts.entry(name.to_owned()).or_default() += count;
+    }
+}
 
 /// The part of a node's state that does not grow with the fabric.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Status {
     /// The node as a whole.
     pub node: NodeReport,
-    /// Fabric ports, then host ports.
+    /// By ascending number.
     pub ports: Vec<PortReport>,
     /// The neighbours whose links work both ways.
     pub neighbors: Vec<NeighborReport>,
@@ -29,8 +38,8 @@ pub struct NodeReport {
     pub name: String,
     /// Its process.
     pub pid: u32,
-    /// `edge`, `cache` or `core`.
-    pub role: String,
+    /// Its part in the fabric.
+    pub role: NodeRole,
     /// `af-packet` or `dpdk`.
     pub backend: String,
     /// `adaptive` or `busy`.
@@ -51,12 +60,33 @@ pub struct NodeReport {
     pub returned_frames: u64,
     /// Frames put on another path here.
     pub rerouted_frames: u64,
+    /// Frames split here, as they did not fit their path.
+    #[serde(default)]
+    pub split_frames: u64,
     /// How often each bound was hit.
     pub limits_hit: Counts,
     /// Its frame buffers.
     pub pool: PoolReport,
     /// Its forwarding threads.
     pub workers: Vec<WorkerReport>,
+}
+
+/// A node's part in the fabric.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum NodeRole {
+    /// It has host ports.
+    Edge,
+    /// It has none, but keeps paths.
+    Cache,
+    /// It keeps no paths.
+    Core,
+}
+
+impl fmt::Display for NodeRole {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(formatter)
+    }
 }
 
 /// A node's frame buffers.
@@ -84,11 +114,14 @@ pub struct PortReport {
     pub port: Port,
     /// Its device.
     pub name: String,
-    /// `fabric` or `host`.
-    pub role: String,
-    /// `up`, `down` (no carrier), `dead` (its neighbour is lost) or `standby`
-    /// (another port forwards for its LAN).
-    pub state: String,
+    /// Which side of the node it is on.
+    pub role: Role,
+    /// What it does with frames.
+    pub state: State,
+    /// What was seen to cross its link, or else what its device takes. None without a device.
+    pub mtu: Option<u16>,
+    /// What is wrong with it, and the fix.
+    pub problem: Option<String>,
     /// Frames taken from the device.
     pub rx_frames: u64,
     /// Frames that the device accepted.
@@ -151,6 +184,8 @@ pub struct PathReport {
     pub nodes: Vec<String>,
     /// The output port at each node but the last.
     pub ports: Vec<Port>,
+    /// The least MTU of those of its links that are measured.
+    pub mtu: Option<u16>,
 }
 
 /// One learned host.
@@ -166,4 +201,31 @@ pub struct HostReport {
     pub node: Option<String>,
     /// Seconds since its last frame.
     pub age_s: u32,
+}
+
+/// What a reload changed.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct ReloadReport {
+    /// The names of the ports that were added.
+    pub added: Vec<String>,
+    /// The names of the ports that were removed.
+    pub removed: Vec<String>,
+    /// The settings that differ from those in force, and that only a restart changes.
+    pub needs_restart: Vec<String>,
+    /// What may not be as the user meant it.
+    pub warning: Option<String>,
+}
+
+impl fmt::Display for ReloadReport {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts = [
+            ("added", &self.added),
+            ("removed", &self.removed),
+            ("only a restart changes", &self.needs_restart),
+        ];
+        formatter.write_str("reloaded")?;
+        (parts.into_iter().filter(|(_, names)| !names.is_empty()))
+            .try_for_each(|(what, names)| write!(formatter, "; {what} {}", names.join(", ")))?;
+        self.warning.iter().try_for_each(|warning| write!(formatter, "; {warning}"))
+    }
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::port::Role;
 use crate::wire::{NodeId, Port};
 
 /// One line from a client.
@@ -30,6 +31,29 @@ pub enum Request {
         /// What it does from now on.
         mode: PortMode,
     },
+    /// Answered with the port's number.
+    AddPort(NewPort),
+    /// Answered with the port's number, once it is closed.
+    RemovePort {
+        /// Its number or its name.
+        port: String,
+    },
+    /// Answered with a [`ReloadReport`](super::ReloadReport).
+    Reload,
+}
+
+/// A port to add.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct NewPort {
+    /// As `aplasia run` takes it.
+    pub spec: String,
+    /// Which side of the node it is on.
+    pub role: Role,
+    /// The cost of a fabric port's link.
+    pub cost: Option<u16>,
+    /// If the device does not exist, wait for it.
+    #[serde(default)]
+    pub wait: bool,
 }
 
 /// One line from a node.

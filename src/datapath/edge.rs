@@ -2,13 +2,16 @@
 
 use super::forwarder::{Forwarder, Verdict};
 use super::hosts::Learned;
-use super::{Link, Location, Path, Punt};
+use super::waiting::Direction;
+use super::{Destination, Location, Path, PortView, Punt};
 use crate::counters::DropReason;
 use crate::io::{Batch, Buffer, Pool};
+use crate::port::{Role, State};
+use crate::wire::control::Capabilities;
 use crate::wire::ethernet::{EthernetFrame, HEADER};
 use crate::wire::flow::Flow;
-use crate::wire::lan::LanProbe;
-use crate::wire::{Header, HostAddress, Kind, MacAddr, NodeId, Port};
+use crate::wire::lan::{LanProbe, Vlan};
+use crate::wire::{Header, HostAddress, Kind, MacAddr, NodeId, Port, extension};
 
 /// The checks on a host's frame, on its way in and again on its way out.
 #[inline(always)]
@@ -33,8 +36,13 @@ fn is_for_one_link(destination: MacAddr) -> bool {
 impl<P: Pool> Forwarder<'_, P> {
     /// Empties `batch`.
     #[inline(never)]
-    pub fn receive_from_hosts(&mut self, batch: &mut Batch<P::Buffer>, input: Port) {
-        let on_standby = self.snapshot.link(input) == Link::Standby;
+    pub fn receive_from_hosts(
+        &mut self,
+        batch: &mut Batch<P::Buffer>,
+        input: Port,
+        port: &PortView,
+    ) {
+        let state = port.present_state();
         // A large table is not in the cache, so the whole burst's lookups wait together.
         for frame in batch.iter_mut() {
             if let Some(view) = EthernetFrame::parse(frame.window()) {
@@ -43,26 +51,35 @@ impl<P: Pool> Forwarder<'_, P> {
             }
         }
         for frame in batch.drain(..) {
-            let verdict = self.admit(frame, input, on_standby);
+            let verdict = self.admit(frame, input, port, state);
+            if verdict == Err(DropReason::FabricFromHost) {
+                self.note_miscabling(input);
+            }
             self.count(input, verdict);
         }
     }
 
     #[inline(always)]
-    fn admit(&mut self, frame: P::Buffer, input: Port, on_standby: bool) -> Verdict {
+    fn admit(&mut self, frame: P::Buffer, input: Port, port: &PortView, state: State) -> Verdict {
         let frame = self.whole(frame)?;
         let view = parse_host_frame(frame.bytes())?;
         if LanProbe::is_in(view) {
             let probe = LanProbe::parse(view.payload()).ok_or(DropReason::Truncated)?;
-            return self.punt(&self.shared.probes, || Punt::LanProbe { port: input, probe });
+            return self.punt(&self.shared.probes, input, || Punt::LanProbe(Vlan::of(view), probe));
         }
-        if on_standby {
-            return Err(DropReason::Standby);
+        // What is left in the ring of a port that does not forward must teach nothing.
+        match state {
+            State::Up => {}
+            State::Standby => return Err(DropReason::Standby),
+            State::Down | State::Dead => return Err(DropReason::LinkDown),
         }
         if is_for_one_link(view.destination().mac()) {
             return Err(DropReason::Filtered);
         }
         let sender = view.source();
+        if !port.admits(sender.vlan()) {
+            return self.hold(frame.bytes(), Vlan::of(view), input, Direction::In);
+        }
         let learned = self.learn(sender, Location::Port(input));
         let location = self.locate(view);
         // A frame that is flooded announces its sender by itself.
@@ -75,23 +92,34 @@ impl<P: Pool> Forwarder<'_, P> {
                 self.send(output, frame);
                 Ok(())
             }
-            Some(Location::Edge(id)) if let Some(edge) = self.snapshot.destination(id) => {
+            Some(Location::Edge(id)) if let Some(edge) = self.snapshot.destinations.get(id) => {
                 edge.mark_used();
                 let flow = Flow::of(view);
                 let path =
                     if self.settings.spread { edge.path_for(flow.hash) } else { &edge.primary };
-                self.encapsulate(frame, flow, path)
+                self.encapsulate(frame, flow, edge, path)
             }
             // If its edge is out of reach, another edge on the same LAN may have taken over.
-            Some(Location::Edge(_)) | None => self.flood(frame.bytes(), Flow::of(view), input),
+            Some(Location::Edge(_)) | None => self.flood(frame.bytes(), view, input),
         }
     }
 
     #[inline(always)]
-    fn encapsulate(&mut self, mut frame: P::Buffer, flow: Flow, path: &Path) -> Verdict {
-        let length = frame.size() as u16;
+    fn encapsulate(
+        &mut self,
+        mut frame: P::Buffer,
+        flow: Flow,
+        to: &Destination,
+        path: &Path,
+    ) -> Verdict {
+        let length = frame.size();
+        if length > path.room {
+            let plain = Header::new(Kind::DATA, self.settings.id, to.id);
+            let header = Header { class: flow.class, flow_hash: flow.hash, ..plain };
+            return self.fit(frame, &header, to, path);
+        }
         let headers = frame.prepend(HEADER + path.template.header_len())?;
-        path.template.write(flow, length, &mut headers[HEADER..]);
+        path.template.write(flow, length as u16, &mut headers[HEADER..]);
         self.send_routed(path.first_port, frame)
     }
 
@@ -100,19 +128,26 @@ impl<P: Pool> Forwarder<'_, P> {
     pub fn decapsulate(&mut self, frame: P::Buffer, source: NodeId, input: Port) -> Verdict {
         let view = parse_host_frame(frame.bytes())?;
         self.learn_remote(view.source(), source)?;
-        match self.locate(view) {
-            Some(Location::Port(output)) => self.send(output, frame),
-            None if self.copy_to_hosts(frame.bytes(), input) > 0 => {}
-            Some(Location::Edge(_)) | None => return Err(DropReason::Filtered),
+        let location = self.locate(view);
+        if let Some(Location::Port(output)) = location {
+            self.send(output, frame);
+            return Ok(());
         }
-        Ok(())
+        if !view.destination().is_group() {
+            self.disown(view.destination(), source, input);
+        }
+        let copies = location.map_or_else(|| self.copy_to_hosts(frame.bytes(), view, input), |_| 0);
+        if copies > 0 { Ok(()) } else { Err(DropReason::Filtered) }
+    }
+
+    #[inline]
+    pub fn require_edge(&self) -> Verdict {
+        if self.snapshot.host_ports.is_empty() { Err(DropReason::NotAnEdge) } else { Ok(()) }
     }
 
     #[inline]
     pub fn learn_remote(&mut self, host: HostAddress, edge: NodeId) -> Verdict {
-        if self.settings.host_ports == 0 {
-            return Err(DropReason::NotAnEdge);
-        }
+        self.require_edge()?;
         self.learn(host, Location::Edge(edge));
         Ok(())
     }
@@ -126,48 +161,106 @@ impl<P: Pool> Forwarder<'_, P> {
         learned
     }
 
+    /// The table may still name a port that has just stopped forwarding.
     #[inline(always)]
     fn locate(&self, frame: EthernetFrame<'_>) -> Option<Location> {
-        let destination = frame.destination();
-        if destination.is_group() { None } else { self.shared.hosts.locate(destination) }
+        let destination = Some(frame.destination()).filter(|host| !host.is_group())?;
+        self.shared.hosts.locate(destination).filter(|location| match *location {
+            Location::Port(port) => self.snapshot.is_up(port, Role::Host),
+            Location::Edge(_) => true,
+        })
     }
 
     /// Tells every edge that `host` is here. It may have moved, and edges that it
     /// does not talk to would go on sending to the old place.
     #[cold]
     fn announce(&mut self, host: HostAddress, input: Port) {
-        for edge in &self.snapshot.edges {
-            let header = Header::new(Kind::HOST_NEWS, self.settings.id, edge.id);
-            let news = self.pool.copy_of(&host.to_bytes());
-            let verdict = news.and_then(|news| self.originate(news, &header, edge.primary_route()));
-            self.count(input, verdict);
+        for edge in self.snapshot.destinations.edges() {
+            self.tell(edge, Kind::HOST_NEWS, &host.to_bytes(), input);
         }
+    }
+
+    /// Tells an edge that `host` is not here. It may have missed the news of a move.
+    #[inline(never)]
+    fn disown(&mut self, host: HostAddress, edge: NodeId, input: Port) {
+        if let Some(to) = self.snapshot.destinations.get(edge)
+            && to.capabilities.has(Capabilities::HOST_ABSENCE)
+            && self.memory.absences.allows(self.now, (edge, host))
+        {
+            self.tell(to, Kind::EXTENDED, &extension::absence(host), input);
+        }
+    }
+
+    fn tell(&mut self, edge: &Destination, kind: Kind, payload: &[u8], input: Port) {
+        let header = Header::new(kind, self.settings.id, edge.id);
+        let copy = self.pool.copy_of(payload);
+        let verdict = copy.and_then(|copy| self.originate(copy, &header, edge.primary_route()));
+        self.count(input, verdict);
     }
 
     /// Copies a frame to the other host ports, and to every other edge over its primary path.
     #[inline(never)]
-    fn flood(&mut self, frame: &[u8], flow: Flow, input: Port) -> Verdict {
-        for edge in &self.snapshot.edges {
+    fn flood(&mut self, frame: &[u8], view: EthernetFrame<'_>, input: Port) -> Verdict {
+        let (edges, flow) = (self.snapshot.destinations.edges(), Flow::of(view));
+        for edge in edges {
             let copy = self.pool.copy_of(frame);
-            let verdict = copy.and_then(|copy| self.encapsulate(copy, flow, &edge.primary));
+            let verdict = copy.and_then(|copy| self.encapsulate(copy, flow, edge, &edge.primary));
             self.count(input, verdict);
         }
-        let copies = self.snapshot.edges.len() + self.copy_to_hosts(frame, input);
+        let copies = edges.len() + self.copy_to_hosts(frame, view, input);
         if copies > 0 { Ok(()) } else { Err(DropReason::NoPath) }
     }
 
     /// Says how many host ports, other than `input`, forward.
     #[inline(never)]
-    fn copy_to_hosts(&mut self, frame: &[u8], input: Port) -> usize {
+    fn copy_to_hosts(&mut self, frame: &[u8], view: EthernetFrame<'_>, input: Port) -> usize {
         let snapshot = self.snapshot;
-        let forwards = |&port: &Port| {
-            port != input && !matches!(snapshot.link(port), Link::Down | Link::Standby)
-        };
-        let outputs = self.settings.host_port_range().filter(forwards);
-        for output in outputs.clone() {
-            let verdict = self.pool.copy_of(frame).map(|copy| self.send(output, copy));
+        let forwards = |&&port: &&Port| port != input && snapshot.is_up(port, Role::Host);
+        let outputs = snapshot.host_ports.iter().filter(forwards);
+        for &output in outputs.clone() {
+            let verdict = self.copy_to_host(frame, Vlan::of(view), output);
             self.count(output, verdict);
         }
         outputs.count()
+    }
+
+    fn copy_to_host(&mut self, frame: &[u8], vlan: Vlan, output: Port) -> Verdict {
+        if self.snapshot.port(output).is_some_and(|port| !port.admits(vlan.id)) {
+            return self.hold(frame, vlan, output, Direction::Out);
+        }
+        self.pool.copy_of(frame).map(|copy| self.send(output, copy))
+    }
+
+    /// Keeps a frame until it is known that no other port forwards for the LAN in this VLAN.
+    #[cold]
+    #[inline(never)]
+    fn hold(&mut self, frame: &[u8], vlan: Vlan, port: Port, direction: Direction) -> Verdict {
+        if !self.lanes[usize::from(port)].waiting().has_vlan(vlan.id) {
+            self.punt(&self.shared.punts, port, || Punt::NewVlan(vlan))?;
+        }
+        self.lanes[usize::from(port)].waiting().push(vlan.id, direction, frame)
+    }
+
+    /// Decides anew on the frames that were held, as their ports' permits may have changed.
+    #[cold]
+    #[inline(never)]
+    pub fn release_held(&mut self) {
+        let snapshot = self.snapshot;
+        for &number in &snapshot.host_ports {
+            let Some(port) = snapshot.port(number) else { continue };
+            let waiting = self.lanes[usize::from(number)].waiting();
+            let is_same_term = waiting.follow(port.permit.as_ref());
+            for (direction, frame) in waiting.take() {
+                let verdict = match (direction, EthernetFrame::parse(&frame)) {
+                    _ if !is_same_term => Err(DropReason::Standby),
+                    (Direction::Out, Some(view)) => {
+                        self.copy_to_host(&frame, Vlan::of(view), number)
+                    }
+                    _ => (self.pool.copy_of(&frame))
+                        .and_then(|copy| self.admit(copy, number, port, port.present_state())),
+                };
+                self.count(number, verdict);
+            }
+        }
     }
 }

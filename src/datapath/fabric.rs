@@ -2,13 +2,14 @@
 
 use std::time::Instant;
 
-use super::Punt;
 use super::forwarder::{Forwarder, Verdict};
 use super::transit::Transit;
+use super::{Location, Punt};
 use crate::counters::DropReason;
-use crate::io::{BURST, Batch, Buffer, Pool};
-use crate::wire::ethernet::{ADDRESSES, HEADER};
-use crate::wire::lan::LanClaim;
+use crate::io::{Batch, Buffer, Pool};
+use crate::wire::ethernet::{ADDRESSES, EthernetFrame, HEADER};
+use crate::wire::extension::Extension;
+use crate::wire::lan::{LanClaim, LanProbe};
 use crate::wire::payload::EchoToken;
 use crate::wire::{
     ETHERTYPE, FrameError, Header, HostAddress, Kind, MacAddr, NodeId, Port, RoutedFrame,
@@ -35,10 +36,7 @@ impl<P: Pool> Forwarder<'_, P> {
     #[inline]
     pub fn receive_from_fabric(&mut self, batch: &mut Batch<P::Buffer>, input: Port) -> usize {
         let (transit, received) = (Transit::new(self.settings, input), batch.len());
-        let lanes = &mut self.lanes[..self.settings.fabric_ports];
-        if let Some(output) = transit.and_then(|transit| transit.forward_train(batch, lanes))
-            && lanes[usize::from(output)].data.len() >= BURST
-        {
+        if let Some(output) = transit.and_then(|transit| transit.forward_train(batch, self.lanes)) {
             // A full burst gains nothing by waiting, and its buffers are still in the cache.
             self.flush_early(output);
         }
@@ -56,9 +54,7 @@ impl<P: Pool> Forwarder<'_, P> {
         let (mut frames, mut unrouted) = (batch.drain(..), 0);
         loop {
             let other = match transit {
-                Some(transit) => {
-                    transit.scatter(&mut frames, &mut self.lanes[..self.settings.fabric_ports])
-                }
+                Some(transit) => transit.scatter(&mut frames, self.lanes),
                 None => frames.next(),
             };
             let Some(frame) = other else { return unrouted };
@@ -73,7 +69,16 @@ impl<P: Pool> Forwarder<'_, P> {
     #[inline]
     fn examine(&mut self, frame: P::Buffer, input: Port, is_routed: &mut bool) -> Verdict {
         let mut frame = self.whole(frame)?;
-        let mut view = match RoutedFrame::parse(fabric_bytes(&mut frame)?) {
+        let bytes = match fabric_bytes(&mut frame) {
+            Ok(bytes) => bytes,
+            Err(reason) => {
+                if EthernetFrame::parse(frame.bytes()).is_some_and(LanProbe::is_in) {
+                    self.note_miscabling(input);
+                }
+                return Err(reason);
+            }
+        };
+        let mut view = match RoutedFrame::parse(bytes) {
             Err(FrameError::NotRouted) => return self.punt_control(frame.bytes(), input),
             parsed => parsed?,
         };
@@ -81,7 +86,7 @@ impl<P: Pool> Forwarder<'_, P> {
         if !view.has_arrived() {
             let output = view.advance(input)?;
             if view.header().kind == Kind::RETURNED {
-                self.reroute_early(&mut frame);
+                self.reroute_early(&mut frame, input);
             }
             return self.send_routed(output, frame);
         }
@@ -89,43 +94,59 @@ impl<P: Pool> Forwarder<'_, P> {
         let payload = view.payload_range();
         match header.kind {
             Kind::DATA => self.decapsulate(into_payload(frame, payload), header.source, input),
-            Kind::RETURNED => self.take_back(into_payload(frame, payload), &header),
+            Kind::RETURNED => self.take_back(into_payload(frame, payload), &header, input),
             Kind::ECHO_REQUEST => {
                 let route = view.way_back(input)?;
                 let reply = self.settings.echo_reply(&header);
                 self.originate(into_payload(frame, payload), &reply, &route)
             }
-            _ => self.read_message(&header, view.payload()),
+            _ => self.read_message(&header, view.payload(), input),
         }
     }
 
-    fn read_message(&mut self, header: &Header, payload: &[u8]) -> Verdict {
-        let from = header.source;
+    fn read_message(&mut self, header: &Header, payload: &[u8], input: Port) -> Verdict {
+        let (from, punts) = (header.source, &self.shared.punts);
         match header.kind {
-            Kind::ECHO_REPLY => self.punt_echo(payload, from, None),
+            Kind::ECHO_REPLY => self.punt_echo(payload, from, None, input),
             Kind::HOST_NEWS => match HostAddress::parse(payload).ok_or(DropReason::Truncated)? {
-                HostAddress::ALL_GONE => self.punt(&self.shared.punts, || Punt::HostsGone { from }),
+                HostAddress::ALL_GONE => self.punt(punts, input, || Punt::HostsGone { from }),
                 host => self.learn_remote(host, from),
             },
             Kind::LAN_CLAIM => {
                 let claim = LanClaim::parse(payload).ok_or(DropReason::Truncated)?;
-                self.punt(&self.shared.punts, || Punt::LanClaim { from, claim })
+                self.punt(punts, input, || Punt::LanClaim { from, claim })
             }
+            Kind::EXTENDED => match Extension::parse(payload).ok_or(DropReason::Truncated)? {
+                Extension::Piece(piece, bytes) => self.join(piece, bytes, from, input),
+                Extension::Absence(host) => {
+                    self.require_edge()?;
+                    self.shared.hosts.forget_host(host, Location::Edge(from));
+                    Ok(())
+                }
+                Extension::Unknown => Err(DropReason::UnknownType),
+            },
             _ => Err(DropReason::UnknownType),
         }
     }
 
-    pub fn punt_echo(&mut self, payload: &[u8], from: NodeId, dead_port: Option<Port>) -> Verdict {
+    pub fn punt_echo(
+        &mut self,
+        payload: &[u8],
+        from: NodeId,
+        dead_port: Option<Port>,
+        input: Port,
+    ) -> Verdict {
         let token = EchoToken::parse(payload).ok_or(DropReason::Truncated)?;
-        self.punt(&self.shared.punts, || Punt::Echo { token, from, dead_port, at: Instant::now() })
+        let echo = || Punt::Echo { token, from, dead_port, at: Instant::now() };
+        self.punt(&self.shared.punts, input, echo)
     }
 
-    fn punt_control(&mut self, frame: &[u8], port: Port) -> Verdict {
+    fn punt_control(&mut self, frame: &[u8], input: Port) -> Verdict {
         let is_hello = frame[HEADER] == Kind::HELLO.first_byte();
         let queue = if is_hello { &self.shared.hellos } else { &self.shared.punts };
-        self.punt(queue, || {
+        self.punt(queue, input, || {
             let (sender, bytes) = (MacAddr(read_array(frame, 6)), frame[HEADER..].to_vec());
-            Punt::Control { port, sender, bytes, at: Instant::now() }
+            Punt::Control { sender, bytes, at: Instant::now() }
         })
     }
 }

@@ -1,27 +1,59 @@
 //! What deciding a frame's fate needs, and the ways out that all decisions share.
 
-use std::time::Instant;
-
-use crossbeam::queue::ArrayQueue;
+use std::time::{Duration, Instant};
 
 use super::lane::{Lane, LinkLost, Outlet};
-use super::{Outgoing, Punt, Settings, Shared, Snapshot, WorkerCounters};
+use super::punt::FairQueue;
+use super::throttle::Throttle;
+use super::{Joiner, Outgoing, Punt, Settings, Shared, Snapshot, WorkerCounters};
 use crate::counters::DropReason;
-use crate::io::{BURST, Batch, Buffer, Pool};
+use crate::io::{Buffer, Pool};
+use crate::port::Role;
 use crate::wire::ethernet::{EthernetFrame, HEADER};
-use crate::wire::{Header, Kind, Port, Route};
+use crate::wire::{Header, HostAddress, Kind, NodeId, Port, Route};
 
 /// A frame was passed on, or is dropped for this reason.
 pub(super) type Verdict = Result<(), DropReason>;
 
-/// A worker for the length of one round. `fabric`, `edge` and `recovery` add its decisions.
+/// What a worker's decisions keep from round to round. Transit needs none of it.
+pub(super) struct Memory {
+    pub joiner: Joiner,
+    /// The dead ports that the slow path has just been told of.
+    pub failures: Throttle<(NodeId, Port)>,
+    /// The edges that have just been told that a host is not here.
+    pub absences: Throttle<(NodeId, HostAddress)>,
+    split_id: u32,
+}
+
+impl Memory {
+    pub fn new() -> Self {
+        Self {
+            joiner: Joiner::default(),
+            failures: Throttle::new(Duration::from_millis(10)),
+            absences: Throttle::new(Duration::from_millis(250)),
+            // Workers, restarts and nodes that reroute must not use each other's ids.
+            split_id: rand::random(),
+        }
+    }
+
+    pub fn next_split_id(&mut self) -> u32 {
+        self.split_id = self.split_id.wrapping_add(1);
+        self.split_id
+    }
+}
+
+/// A worker for the length of one round. `fabric`, `edge`, `fitting` and `recovery` add its
+/// decisions.
 pub(super) struct Forwarder<'a, P: Pool> {
     pub settings: &'a Settings,
     pub shared: &'a Shared,
     pub snapshot: &'a Snapshot,
+    pub worker: usize,
     pub counters: &'a WorkerCounters,
     pub pool: &'a P,
+    /// One for each entry of the snapshot's ports.
     pub lanes: &'a mut [Lane<P::Buffer>],
+    pub memory: &'a mut Memory,
     /// When the round began.
     pub now: Instant,
     pub has_punted: bool,
@@ -30,8 +62,18 @@ pub(super) struct Forwarder<'a, P: Pool> {
 impl<P: Pool> Forwarder<'_, P> {
     #[inline]
     pub fn count(&self, port: Port, verdict: Verdict) {
-        if let Err(reason) = verdict {
-            self.counters.ports[usize::from(port)].drops.add(reason, 1);
+        if let Err(reason) = verdict
+            && let Some(port) = self.snapshot.port(port)
+        {
+            port.tallies.of(self.worker).drops.add(reason, 1);
+        }
+    }
+
+    /// Notes a frame that only a port of the other role would have sent.
+    #[cold]
+    pub fn note_miscabling(&self, port: Port) {
+        if let Some(port) = self.snapshot.port(port) {
+            port.tallies.of(self.worker).miscabled.add(1);
         }
     }
 
@@ -50,18 +92,22 @@ impl<P: Pool> Forwarder<'_, P> {
     /// Writes the frame's Ethernet header, and sends it.
     #[inline(always)]
     pub fn send_routed(&mut self, port: Port, mut frame: P::Buffer) -> Verdict {
-        let lane = &self.lanes[self.settings.fabric_port(port)?];
-        frame.window()[..HEADER].copy_from_slice(&lane.header);
+        let Some((header, _)) = self.lanes.get_mut(usize::from(port)).and_then(Lane::for_routes)
+        else {
+            let exists = self.snapshot.port(port).is_some();
+            return Err(if exists { DropReason::HostPort } else { DropReason::NoSuchPort });
+        };
+        frame.window()[..HEADER].copy_from_slice(header);
         self.send(port, frame);
         Ok(())
     }
 
-    /// Queues a finished frame. If there is no room, the drop is the output port's.
+    /// Queues a finished frame for a port that exists. If there is no room, the drop is that port's.
     #[inline(always)]
     pub fn send(&mut self, port: Port, mut frame: P::Buffer) {
         frame.pad();
-        if let Err(refused) = self.lanes[usize::from(port)].data.try_push(frame) {
-            self.send_to_full_lane(port, refused.element());
+        if let Err(frame) = self.lanes[usize::from(port)].push(frame) {
+            self.send_to_full_lane(port, frame);
         }
     }
 
@@ -69,7 +115,7 @@ impl<P: Pool> Forwarder<'_, P> {
     #[inline(never)]
     fn send_to_full_lane(&mut self, port: Port, frame: P::Buffer) {
         self.flush_early(port);
-        let pushed = self.lanes[usize::from(port)].data.try_push(frame);
+        let pushed = self.lanes[usize::from(port)].push(frame);
         self.count(port, pushed.map_err(|_| DropReason::TxFull));
     }
 
@@ -88,22 +134,18 @@ impl<P: Pool> Forwarder<'_, P> {
     }
 
     fn send_urgent(&mut self, port: Port, mut frame: P::Buffer) -> Verdict {
-        let index = usize::from(port);
-        if self.lanes[index].urgent.len() == BURST {
-            self.flush_early(port);
-        }
-        if self.lanes[index].urgent.len() == BURST {
-            return Err(DropReason::TxFull);
-        }
+        self.snapshot.port(port).ok_or(DropReason::NoSuchPort)?;
         frame.pad();
-        self.lanes[index].urgent.push(frame);
-        Ok(())
+        self.lanes[usize::from(port)].push_urgent(frame).or_else(|frame| {
+            self.flush_early(port);
+            self.lanes[usize::from(port)].push_urgent(frame).map_err(|_| DropReason::TxFull)
+        })
     }
 
     /// Flushes a lane before the round's end, unless its device is refusing frames.
     #[inline]
     pub fn flush_early(&mut self, port: Port) {
-        if !self.lanes[usize::from(port)].is_backed_up {
+        if !self.lanes[usize::from(port)].is_backed_up() {
             self.flush(port);
         }
     }
@@ -121,17 +163,18 @@ impl<P: Pool> Forwarder<'_, P> {
     }
 
     /// True if the device did not take every frame.
-    fn flush(&mut self, port: Port) -> bool {
-        let index = usize::from(port);
+    fn flush(&mut self, number: Port) -> bool {
+        let Some(port) = self.snapshot.port(number) else { return false };
         let outlet = Outlet {
-            state: &self.snapshot.ports[index],
-            counters: &self.counters.ports[index],
+            port,
+            counters: port.tallies.of(self.worker),
             captures_missed: &self.counters.captures_missed,
         };
-        match self.lanes[index].flush(outlet, self.now) {
-            Ok(()) => self.lanes[index].is_backed_up,
+        let lane = &mut self.lanes[usize::from(number)];
+        match lane.flush(outlet, self.now) {
+            Ok(()) => lane.is_backed_up(),
             Err(LinkLost) => {
-                self.evacuate(port);
+                self.evacuate(number, port.role);
                 true
             }
         }
@@ -139,22 +182,19 @@ impl<P: Pool> Forwarder<'_, P> {
 
     #[cold]
     #[inline(never)]
-    fn evacuate(&mut self, port: Port) {
-        let lane = &mut self.lanes[usize::from(port)];
-        lane.is_backed_up = false;
-        let stranded: Batch<P::Buffer> = lane.data.take();
-        let is_fabric = usize::from(port) < self.settings.fabric_ports;
-        for frame in stranded {
-            let verdict =
-                if is_fabric { self.turn_around(frame, port) } else { Err(DropReason::LinkDown) };
+    fn evacuate(&mut self, port: Port, role: Role) {
+        for frame in self.lanes[usize::from(port)].evacuate() {
+            let verdict = match role {
+                Role::Fabric => self.turn_around(frame, port),
+                Role::Host => Err(DropReason::LinkDown),
+            };
             self.count(port, verdict);
         }
     }
 
-    /// Hands something to the slow path, and makes it only if there is room.
-    pub fn punt(&mut self, queue: &ArrayQueue<Punt>, make: impl FnOnce() -> Punt) -> Verdict {
+    /// Hands something from `port` to the slow path, and makes it only if there is room.
+    pub fn punt(&mut self, queue: &FairQueue, port: Port, make: impl FnOnce() -> Punt) -> Verdict {
         self.has_punted = true;
-        let accepted = !queue.is_full() && queue.push(make()).is_ok();
-        if accepted { Ok(()) } else { Err(DropReason::SlowPathFull) }
+        if queue.push(port, make) { Ok(()) } else { Err(DropReason::SlowPathFull) }
     }
 }

@@ -1,16 +1,17 @@
 //! Where each host is: a fixed table that all workers read without a lock.
 //!
-//! A frame from a known host writes at most once a second, to renew its age. A full table
-//! refuses newcomers and evicts nobody, and each port and each edge has a share of its own,
+//! A frame from a known host writes at most once a second, to renew its age, and takes no lock for
+//! that. A full table refuses newcomers and evicts nobody, and each port and each edge has a share of its own,
 //! so a flood of made-up addresses harms only new hosts at the place that it comes from.
 
-use std::ops::Range;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, AtomicU64};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
+use bytemuck::zeroed_slice_box;
+
 use crate::io::prefetch;
-use crate::wire::{HostAddress, NodeId, Port};
+use crate::wire::{HostAddress, MAX_PORT, NodeId, Port};
 
 const SLOT_BITS: u32 = 17;
 /// A host is in one of this many slots, from the one that its hash names.
@@ -29,7 +30,7 @@ const OCCUPIED: u64 = 1 << 63;
 const LOCAL: u64 = 1 << 48;
 const STAMP_SHIFT: u32 = 49;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Location {
     Port(Port),
     Edge(NodeId),
@@ -60,8 +61,7 @@ pub(super) enum Learned {
     Refused,
 }
 
-#[derive(Default)]
-#[repr(align(16))]
+#[derive(bytemuck::Zeroable)]
 struct Slot {
     /// The host's address and `OCCUPIED`, or zero.
     key: AtomicU64,
@@ -75,28 +75,36 @@ pub struct HostTable {
     multiplier: u64,
     /// The present second, already shifted into place.
     stamp: AtomicU64,
-    host_ports: Range<Port>,
+    /// The most hosts on one port.
+    port_share: AtomicU32,
     per_port: Box<[AtomicU32]>,
     per_edge_group: Box<[AtomicU32]>,
+    local: AtomicU32,
     remote: AtomicU32,
     writing: Mutex<()>,
 }
 
-impl HostTable {
-    /// Without host ports, the table is empty and must not be asked about a host.
-    pub fn new(host_ports: Range<Port>) -> Self {
-        let slots = if host_ports.is_empty() { 0 } else { (1 << SLOT_BITS) + PROBES };
-        let counts = |count| (0..count).map(|_| AtomicU32::new(0)).collect();
+impl Default for HostTable {
+    /// Its pages are not touched until they get a host, so it costs a core node no memory.
+    fn default() -> Self {
         Self {
-            slots: (0..slots).map(|_| Slot::default()).collect(),
+            slots: zeroed_slice_box((1 << SLOT_BITS) + PROBES),
             multiplier: rand::random::<u64>() | 1,
             stamp: AtomicU64::new(0),
-            per_port: counts(host_ports.len()),
-            per_edge_group: counts(1 << EDGE_GROUP_BITS),
+            port_share: AtomicU32::new(LOCAL_HOSTS),
+            per_port: zeroed_slice_box(usize::from(MAX_PORT) + 1),
+            per_edge_group: zeroed_slice_box(1 << EDGE_GROUP_BITS),
+            local: AtomicU32::new(0),
             remote: AtomicU32::new(0),
-            host_ports,
             writing: Mutex::new(()),
         }
+    }
+}
+
+impl HostTable {
+    /// A port that is over its new share keeps its hosts, and learns no more.
+    pub(super) fn share_among(&self, host_ports: usize) {
+        self.port_share.store(LOCAL_HOSTS / host_ports.max(1) as u32, Relaxed);
     }
 
     /// Starts the memory read that a lookup of `host` would wait for.
@@ -116,24 +124,43 @@ impl HostTable {
         let value = self.stamp.load(Relaxed) | location.to_bits();
         match self.find(host) {
             Some((_, known)) if known == value => Learned::Nothing,
+            Some((slot, known)) if Location::from_bits(known) == location => {
+                // This fails only if another thread has just renewed or moved the host.
+                let _ = slot.value.compare_exchange(known, value, Release, Relaxed);
+                Learned::Nothing
+            }
             // A flood is refused here, without the lock.
             None if !self.has_room(location) => Learned::Refused,
             _ => self.write(host, location, value),
         }
     }
 
-    /// Tells the table the time, and forgets the hosts that have been silent for too long.
-    pub fn age(&self, seconds: u64) {
+    /// Tells the table the time. It forgets the hosts that have been silent for too long, and
+    /// those on any port but one that `forwards`.
+    pub fn age(&self, seconds: u64, forwards: impl Fn(Port) -> bool) {
         self.stamp.store(seconds << STAMP_SHIFT, Relaxed);
-        self.remove_if(|value| self.age_of(value) > MAX_AGE_SECONDS);
+        self.remove_if(|value| {
+            self.age_of(value) > MAX_AGE_SECONDS
+                || matches!(Location::from_bits(value), Location::Port(port) if !forwards(port))
+        });
     }
 
-    pub fn forget(&self, location: Location) {
-        self.remove_if(|value| Location::from_bits(value) == location);
+    /// Forgets the hosts of some places, in one sweep.
+    pub fn forget(&self, is_gone: impl Fn(Location) -> bool) {
+        self.remove_if(|value| is_gone(Location::from_bits(value)));
+    }
+
+    /// Forgets `host`, unless it is known to be elsewhere than at `location`.
+    pub(super) fn forget_host(&self, host: HostAddress, location: Location) {
+        let there = || self.find(host).filter(|&(_, value)| Location::from_bits(value) == location);
+        if there().is_some() {
+            let _writing = self.lock();
+            there().into_iter().for_each(|(slot, _)| self.remove(slot));
+        }
     }
 
     pub fn count(&self) -> usize {
-        self.per_port.iter().chain([&self.remote]).map(|count| count.load(Relaxed) as usize).sum()
+        (self.local.load(Relaxed) + self.remote.load(Relaxed)) as usize
     }
 
     /// Each host, its location, and the seconds since its last frame.
@@ -215,18 +242,22 @@ impl HostTable {
 
     /// The counts that a host at `location` adds to, each with its limit.
     fn shares(&self, location: Location) -> impl Iterator<Item = (&AtomicU32, u32)> {
-        let (own, common) = match location {
+        match location {
             Location::Port(port) => {
-                let limit = LOCAL_HOSTS / self.host_ports.len() as u32;
-                ((&self.per_port[usize::from(port - self.host_ports.start)], limit), None)
+                let own = (&self.per_port[usize::from(port)], self.port_share.load(Relaxed));
+                // Twice the sum of the shares, so that ports which learned theirs before others
+                // were added cannot leave those none.
+                [own, (&self.local, 2 * LOCAL_HOSTS)]
             }
             Location::Edge(id) => {
                 let group = id.get().wrapping_mul(self.multiplier) >> (u64::BITS - EDGE_GROUP_BITS);
-                let own = (&self.per_edge_group[group as usize], HOSTS_PER_EDGE);
-                (own, Some((&self.remote, REMOTE_HOSTS)))
+                [
+                    (&self.per_edge_group[group as usize], HOSTS_PER_EDGE),
+                    (&self.remote, REMOTE_HOSTS),
+                ]
             }
-        };
-        std::iter::once(own).chain(common)
+        }
+        .into_iter()
     }
 
     fn age_of(&self, value: u64) -> u32 {
@@ -245,49 +276,4 @@ fn search(slots: &[Slot], key: u64) -> Option<&Slot> {
 }
 
 #[cfg(test)]
-mod tests {
-    use super::*;
-
-    const FAR: Location = Location::Edge(NodeId::new(9));
-
-    fn host(number: u64) -> HostAddress {
-        HostAddress::from_bits(number)
-    }
-
-    #[test]
-    fn a_host_is_followed_when_it_moves() {
-        let table = HostTable::new(1..3);
-        assert_eq!(table.learn(host(1), FAR), Learned::Newcomer);
-        assert_eq!(table.learn(host(1), Location::Port(1)), Learned::Newcomer);
-        assert_eq!(table.learn(host(1), Location::Port(2)), Learned::Nothing);
-        assert_eq!(table.locate(host(1)), Some(Location::Port(2)));
-        assert_eq!(table.count(), 1);
-    }
-
-    #[test]
-    fn only_silent_hosts_age_out_even_when_the_clock_wraps() {
-        let table = HostTable::new(1..2);
-        table.age(32_700);
-        table.learn(host(1), FAR);
-        table.learn(host(2), FAR);
-        table.age(32_900);
-        table.learn(host(2), FAR);
-        table.age(33_001);
-        assert_eq!(table.entries().collect::<Vec<_>>(), [(host(2), FAR, 101)]);
-    }
-
-    #[test]
-    fn a_flood_fills_only_its_own_share() {
-        let table = HostTable::new(1..3);
-        table.learn(host(0), Location::Port(2));
-        for number in 1..100_000 {
-            table.learn(host(number), if number % 2 == 0 { FAR } else { Location::Port(1) });
-        }
-        assert_eq!(table.count() as u32, 1 + LOCAL_HOSTS / 2 + HOSTS_PER_EDGE);
-        assert_eq!(table.locate(host(0)), Some(Location::Port(2)));
-        assert_eq!(table.learn(host(1 << 40), Location::Port(1)), Learned::Refused);
-        assert_eq!(table.learn(host(1 << 40), Location::Port(2)), Learned::Newcomer);
-        table.forget(Location::Port(1));
-        assert_eq!(table.count() as u32, 2 + HOSTS_PER_EDGE);
-    }
-}
+mod tests;

@@ -14,12 +14,12 @@ const UNTIL_WOKEN: Duration = Duration::from_secs(1);
 const BULK: usize = 16;
 const GATHERING: Duration = Duration::from_micros(100);
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Idle {
-    /// Sleep while there is no traffic
+    /// Sleep while there is no traffic.
     #[default]
     Adaptive,
-    /// Poll all the time, for the lowest latency
+    /// Poll all the time, for the lowest latency.
     Busy,
 }
 

@@ -1,30 +1,42 @@
 //! The burst loop that moves frames.
 //!
 //! A [`Worker`] polls its receive queues, decides each frame's fate, and flushes a batch to
-//! each port. `train` and `transit` decide the common case; `fabric`, `edge` and `recovery` the rest.
-//! No frame that is forwarded costs an allocation, a lock, a log call or a clock read.
+//! each port. `train` and `transit` decide the common case; `fabric`, `edge`, `fitting` and
+//! `recovery` the rest. No frame in transit costs an allocation, a lock, a log call or a clock read.
 
-mod capture;
+mod destination;
 mod edge;
 mod fabric;
+mod fitting;
 mod forwarder;
 mod hosts;
 mod idle;
+mod joining;
 mod lane;
+mod mirror;
+mod passing;
+mod permit;
+mod punt;
 mod recovery;
 mod settings;
 mod shared;
 mod snapshot;
 #[cfg(test)]
 mod tests;
+mod throttle;
 mod train;
 mod transit;
+mod waiting;
 mod worker;
 
-pub use capture::{Captured, Tap};
+pub use destination::{Destination, Destinations, Path};
 pub use hosts::{HostTable, Location};
 pub use idle::Idle;
+pub use joining::Joiner;
+pub use mirror::{Captured, Mirror};
+pub use permit::Permit;
+pub use punt::Punt;
 pub use settings::Settings;
-pub use shared::{Outgoing, PortCounters, Punt, Shared, WorkerCounters};
-pub use snapshot::{Destination, Link, Path, PortState, Snapshot};
-pub use worker::{Queues, Worker};
+pub use shared::{Outgoing, Shared, Stamp, WorkerCounters};
+pub use snapshot::{PortCounters, PortView, Snapshot, Tallies};
+pub use worker::{Handover, Queues, Worker};

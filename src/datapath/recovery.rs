@@ -5,9 +5,10 @@
 
 use super::fabric::into_payload;
 use super::forwarder::{Forwarder, Verdict};
-use super::{Destination, Link, Path, Punt};
+use super::{Path, Punt};
 use crate::counters::DropReason;
 use crate::io::{Buffer, Pool};
+use crate::port::Role;
 use crate::wire::ethernet::HEADER;
 use crate::wire::payload::Failure;
 use crate::wire::{FrameError, Header, Kind, NodeId, Port, RoutedFrame};
@@ -33,24 +34,24 @@ impl<P: Pool> Forwarder<'_, P> {
         let (source, destination) = (self.settings.id, NodeId::ANY);
         let returned = Header { kind: Kind::RETURNED, source, destination, ..header };
         match way_back {
-            Err(FrameError::EmptyRoute) => self.take_back(frame, &returned),
+            Err(FrameError::EmptyRoute) => self.take_back(frame, &returned, port),
             way_back => {
                 self.counters.returned.add(1);
-                self.resend_copy(frame.bytes_mut(), &returned);
+                self.resend_copy(frame.bytes_mut(), &returned, port);
                 self.originate(frame, &returned, &way_back?)
             }
         }
     }
 
-    /// Takes the payload of a returned frame whose route began here.
+    /// Takes the payload of a returned frame whose route began here, and that came by `port`.
     #[cold]
-    pub fn take_back(&mut self, mut payload: P::Buffer, returned: &Header) -> Verdict {
+    pub fn take_back(&mut self, mut payload: P::Buffer, returned: &Header, port: Port) -> Verdict {
         let failure = Failure::parse(payload.bytes()).ok_or(DropReason::Truncated)?;
         payload.keep(Failure::BYTES..payload.size());
-        self.report(returned.source, &failure);
+        self.report(returned.source, &failure, port);
         if failure.kind == Kind::ECHO_REQUEST {
             // An echo tests one path, so it takes no other.
-            self.punt_echo(payload.bytes(), returned.source, Some(failure.port))
+            self.punt_echo(payload.bytes(), returned.source, Some(failure.port), port)
         } else if failure.resent {
             Ok(())
         } else {
@@ -60,24 +61,25 @@ impl<P: Pool> Forwarder<'_, P> {
 
     /// Looks at a returned frame that is passing through.
     #[cold]
-    pub fn reroute_early(&mut self, frame: &mut P::Buffer) {
+    pub fn reroute_early(&mut self, frame: &mut P::Buffer, input: Port) {
         let bytes = &mut frame.bytes_mut()[HEADER..];
         let Some(view) = RoutedFrame::parse(&*bytes).ok().filter(RoutedFrame::checksum_is_valid)
         else {
             return;
         };
         let (returned, payload) = (view.header(), view.payload_range());
-        self.resend_copy(&mut bytes[payload], &returned);
+        self.resend_copy(&mut bytes[payload], &returned, input);
     }
 
     /// With `--cache`, sends the original frame on from here if there is a way. The returned
     /// frame still goes on, marked, so that the source learns of the failure.
-    fn resend_copy(&mut self, payload: &mut [u8], returned: &Header) {
+    fn resend_copy(&mut self, payload: &mut [u8], returned: &Header, port: Port) {
         let wanted = |failure: &Failure| {
-            self.settings.reroute_early && failure.kind == Kind::DATA && !failure.resent
+            let is_hosts = matches!(failure.kind, Kind::DATA | Kind::EXTENDED);
+            self.settings.reroute_early && is_hosts && !failure.resent
         };
         let Some(failure) = Failure::parse(payload).filter(wanted) else { return };
-        self.report(returned.source, &failure);
+        self.report(returned.source, &failure, port);
         let (report, original) = payload.split_at_mut(Failure::BYTES);
         if self
             .pool
@@ -96,24 +98,25 @@ impl<P: Pool> Forwarder<'_, P> {
         let snapshot = self.snapshot;
         let survives = |path: &&Path| {
             !path.crosses(returned.source, failure.port)
-                && snapshot.link(path.first_port) == Link::Up
+                && snapshot.is_up(path.first_port, Role::Fabric)
         };
-        let mut paths =
-            snapshot.destination(failure.destination).into_iter().flat_map(Destination::paths);
-        let path = paths.find(survives).ok_or(DropReason::NoPath)?;
+        let to = snapshot.destinations.get(failure.destination).ok_or(DropReason::NoPath)?;
+        let path = to.paths().find(survives).ok_or(DropReason::NoPath)?;
         let &Failure { kind, source, destination, .. } = failure;
         let header =
             Header { kind, source, destination, reroutes: returned.reroutes + 1, ..*returned };
         self.counters.rerouted.add(1);
-        self.originate(payload, &header, &path.route)
+        self.fit(payload, &header, to, path)
     }
 
     /// Tells the slow path of a dead port, for as long as the frame's paths still cross it.
-    fn report(&mut self, node: NodeId, &Failure { port, destination, .. }: &Failure) {
-        let paths = self.snapshot.destination(destination);
-        if paths.is_some_and(|to| to.paths().any(|path| path.crosses(node, port))) {
-            // If the queue is full, the next returned frame tells it again.
-            let _ = self.punt(&self.shared.punts, || Punt::Failure { node, port });
+    fn report(&mut self, node: NodeId, &Failure { port, destination, .. }: &Failure, by: Port) {
+        let paths = self.snapshot.destinations.get(destination);
+        if paths.is_some_and(|to| to.paths().any(|path| path.crosses(node, port)))
+            && self.memory.failures.allows(self.now, (node, port))
+        {
+            // If the queue is full, a later returned frame tells it again.
+            let _ = self.punt(&self.shared.punts, by, || Punt::Failure { node, port });
         }
     }
 }

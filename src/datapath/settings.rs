@@ -2,14 +2,12 @@
 
 use super::Idle;
 use crate::counters::DropReason;
-use crate::wire::{Header, Kind, NodeId, Port, RoutedFrame};
+use crate::wire::{Header, Kind, NodeId, RoutedFrame};
 
 /// What stays the same for as long as a node runs.
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
     pub id: NodeId,
-    pub fabric_ports: usize,
-    pub host_ports: usize,
     /// Put returned frames on another path on their way back, before their source does.
     pub reroute_early: bool,
     /// Spread flows over all the paths, not just the primary.
@@ -18,22 +16,9 @@ pub struct Settings {
 }
 
 impl Settings {
-    pub fn ports(&self) -> usize {
-        self.fabric_ports + self.host_ports
-    }
-
-    pub fn host_port_range(&self) -> std::ops::Range<Port> {
-        self.fabric_ports as Port..self.ports() as Port
-    }
-
-    /// The index of `port`, if a route may name it.
-    #[inline]
-    pub fn fabric_port(&self, port: Port) -> Result<usize, DropReason> {
-        match usize::from(port) {
-            index if index < self.fabric_ports => Ok(index),
-            index if index < self.ports() => Err(DropReason::HostPort),
-            _ => Err(DropReason::NoSuchPort),
-        }
+    /// A node with every option off.
+    pub fn new(id: NodeId, idle: Idle) -> Self {
+        Self { id, reroute_early: false, spread: false, idle }
     }
 
     /// The header of a frame that has arrived, if it is intact and is for this node.

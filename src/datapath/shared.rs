@@ -3,70 +3,47 @@
 use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
 use crossbeam::queue::ArrayQueue;
 use crossbeam::utils::CachePadded;
 
-use super::{HostTable, Settings, Snapshot};
-use crate::counters::{Counter, Drops};
+use super::punt::FairQueue;
+use super::{HostTable, Punt, Settings, Snapshot};
+use crate::counters::Counter;
 use crate::io::Doorbell;
-use crate::wire::lan::{LanClaim, LanProbe};
-use crate::wire::payload::EchoToken;
-use crate::wire::{MacAddr, NodeId, Port};
+use crate::wire::Port;
 
-/// The length of each queue between a worker and the slow path.
-const QUEUE: usize = 4096;
-/// Hosts can send probes, so those wait apart from the rest.
-const PROBE_QUEUE: usize = 256;
+/// The length of each queue between the workers and the slow path.
+const QUEUE: u16 = 4096;
+const PROBE_QUEUE: u16 = 1024;
 
-/// What a worker hands to the slow path.
-#[derive(Debug, PartialEq, Eq)]
-pub enum Punt {
-    /// A frame of type 8 to 15, from its version byte on.
-    Control { port: Port, sender: MacAddr, bytes: Vec<u8>, at: Instant },
-    /// A cached path crosses this dead port.
-    Failure { node: NodeId, port: Port },
-    /// One of our echoes was answered, or turned around at a dead port.
-    Echo { token: EchoToken, from: NodeId, dead_port: Option<Port>, at: Instant },
-    /// A host port heard a probe.
-    LanProbe { port: Port, probe: LanProbe },
-    /// Another edge heard a probe.
-    LanClaim { from: NodeId, claim: LanClaim },
-    /// Another edge has lost a host port, so its hosts may now be elsewhere.
-    HostsGone { from: NodeId },
-}
+/// Where a worker notes when it took a frame.
+pub type Stamp = Arc<OnceLock<Instant>>;
 
 /// A whole Ethernet frame that the slow path has a worker send.
 pub struct Outgoing {
     pub port: Port,
     pub frame: Vec<u8>,
-    /// Where the worker notes when it took the frame.
-    pub sent_at: Option<Arc<OnceLock<Instant>>>,
-}
-
-#[derive(Default)]
-pub struct PortCounters {
-    pub rx_frames: Counter,
-    pub tx_frames: Counter,
-    /// When a routed frame last arrived, in nanoseconds since the node's start.
-    pub heard_at: Counter,
-    pub drops: Drops,
+    pub sent_at: Option<Stamp>,
 }
 
 #[derive(Default)]
 pub struct WorkerCounters {
-    pub ports: Box<[CachePadded<PortCounters>]>,
     pub busy_ns: Counter,
     pub returned: Counter,
     pub rerouted: Counter,
+    pub split: Counter,
+    pub joins_abandoned: Counter,
     pub hosts_refused: Counter,
     pub captures_missed: Counter,
 }
 
 pub(super) struct Inbox {
     pub outgoing: ArrayQueue<Outgoing>,
+    /// When the worker last took from it, in nanoseconds since the node's start.
+    pub served_at: Counter,
     pub doorbell: Arc<Doorbell>,
 }
 
@@ -79,37 +56,46 @@ pub struct Shared {
     pub slow_path: Arc<Doorbell>,
     pub(super) inboxes: Box<[Inbox]>,
     /// Hellos, which must not wait behind a storm of advertisements.
-    pub(super) hellos: ArrayQueue<Punt>,
-    pub(super) punts: ArrayQueue<Punt>,
-    pub(super) probes: ArrayQueue<Punt>,
+    pub(super) hellos: FairQueue,
+    pub(super) punts: FairQueue,
+    /// Hosts can send probes, so those wait apart from the rest.
+    pub(super) probes: FairQueue,
     stopping: AtomicBool,
 }
 
 impl Shared {
-    /// Before a worker polls, it needs a snapshot with a state for each port.
     pub fn new(settings: Settings, workers: usize) -> io::Result<Arc<Self>> {
-        let counters = |_| {
-            let ports = (0..settings.ports()).map(|_| CachePadded::default()).collect();
-            CachePadded::new(WorkerCounters { ports, ..WorkerCounters::default() })
+        let inbox = |_| {
+            let outgoing = ArrayQueue::new(QUEUE.into());
+            Ok(Inbox { outgoing, served_at: Counter::default(), doorbell: Doorbell::new()? })
         };
-        let inbox = |_| Ok(Inbox { outgoing: ArrayQueue::new(QUEUE), doorbell: Doorbell::new()? });
         Ok(Arc::new(Self {
             settings,
             started: Instant::now(),
             snapshot: ArcSwap::default(),
-            hosts: HostTable::new(settings.host_port_range()),
-            counters: (0..workers).map(counters).collect(),
+            hosts: HostTable::default(),
+            counters: (0..workers).map(|_| CachePadded::default()).collect(),
             slow_path: Doorbell::new()?,
             inboxes: (0..workers).map(inbox).collect::<io::Result<_>>()?,
-            hellos: ArrayQueue::new(QUEUE),
-            punts: ArrayQueue::new(QUEUE),
-            probes: ArrayQueue::new(PROBE_QUEUE),
+            hellos: FairQueue::new(QUEUE),
+            punts: FairQueue::new(QUEUE),
+            probes: FairQueue::new(PROBE_QUEUE),
             stopping: AtomicBool::new(false),
         }))
     }
 
+    pub fn workers(&self) -> usize {
+        self.inboxes.len()
+    }
+
+    /// Puts `snapshot` in force from each worker's next round, and gives the one before it.
+    pub fn publish(&self, snapshot: Snapshot) -> Arc<Snapshot> {
+        self.hosts.share_among(snapshot.host_ports.len());
+        self.snapshot.swap(Arc::new(snapshot))
+    }
+
     /// The most urgent thing that a worker has handed over.
-    pub fn next_punt(&self) -> Option<Punt> {
+    pub fn next_punt(&self) -> Option<(Port, Punt)> {
         self.hellos.pop().or_else(|| self.punts.pop()).or_else(|| self.probes.pop())
     }
 
@@ -124,15 +110,28 @@ impl Shared {
         self.inboxes[usize::from(frame.port) % self.inboxes.len()].outgoing.push(frame).is_ok()
     }
 
+    /// Wakes those that have frames to send.
     pub fn wake_workers(&self) {
-        let waiting = self.inboxes.iter().filter(|inbox| !inbox.outgoing.is_empty());
-        waiting.for_each(|inbox| inbox.doorbell.ring());
+        self.behind().for_each(|inbox| inbox.doorbell.ring());
+    }
+
+    pub fn wake_all_workers(&self) {
+        self.inboxes.iter().for_each(|inbox| inbox.doorbell.ring());
+    }
+
+    /// The last time, up to `now`, at which the slow path's frames were known to be leaving.
+    pub fn served_at(&self, now: Duration) -> Duration {
+        self.behind().map(|inbox| Duration::from_nanos(inbox.served_at.get())).fold(now, Ord::min)
+    }
+
+    fn behind(&self) -> impl Iterator<Item = &Inbox> {
+        self.inboxes.iter().filter(|inbox| !inbox.outgoing.is_empty())
     }
 
     /// Asks the workers and the slow path to end.
     pub fn stop(&self) {
         self.stopping.store(true, Relaxed);
-        self.inboxes.iter().for_each(|inbox| inbox.doorbell.ring());
+        self.wake_all_workers();
         self.slow_path.ring();
     }
 

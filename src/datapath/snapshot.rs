@@ -1,138 +1,135 @@
 //! All that the slow path tells the workers. It never changes; a new one takes its place.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use foldhash::HashMap;
+use crossbeam::utils::CachePadded;
 
-use super::Tap;
-use crate::wire::{ETHERTYPE, FrameError, MacAddr, NodeId, Port, Route, Template, ethernet};
+use super::{Destinations, Mirror, Permit};
+use crate::counters::{Counter, Drops};
+use crate::port::{Role, State};
+use crate::wire::{ETHERTYPE, MacAddr, Port, ethernet};
 
 #[derive(Default)]
 pub struct Snapshot {
-    pub(super) ports: Vec<PortState>,
-    destinations: HashMap<NodeId, Arc<Destination>>,
-    /// The destinations that get a copy of each broadcast.
-    pub(super) edges: Vec<Arc<Destination>>,
+    /// By number; none where a number is free.
+    ports: Vec<Option<PortView>>,
+    pub(super) host_ports: Vec<Port>,
+    pub destinations: Arc<Destinations>,
 }
 
 impl Snapshot {
-    pub fn new(
-        ports: Vec<PortState>,
-        destinations: impl Iterator<Item = Arc<Destination>>,
-    ) -> Self {
-        let destinations: HashMap<_, _> = destinations.map(|one| (one.id, one)).collect();
-        let edges = destinations.values().filter(|one| one.is_edge).cloned().collect();
-        Self { ports, destinations, edges }
+    pub fn new(ports: Vec<Option<PortView>>, destinations: Arc<Destinations>) -> Self {
+        let is_host = |port: &Option<PortView>| port.as_ref().is_some_and(PortView::is_host);
+        let host_ports = (0..).zip(&ports).filter(|(_, port)| is_host(port));
+        Self { host_ports: host_ports.map(|(number, _)| number).collect(), ports, destinations }
     }
 
     #[inline]
-    pub(super) fn destination(&self, id: NodeId) -> Option<&Destination> {
-        self.destinations.get(&id).map(Arc::as_ref)
+    pub fn port(&self, port: Port) -> Option<&PortView> {
+        self.ports.get(usize::from(port))?.as_ref()
+    }
+
+    pub fn ports(&self) -> &[Option<PortView>] {
+        &self.ports
     }
 
     #[inline]
-    pub(super) fn link(&self, port: Port) -> Link {
-        self.ports[usize::from(port)].link
+    pub fn is_up(&self, port: Port, role: Role) -> bool {
+        self.port(port).is_some_and(|port| port.state == State::Up && port.role == role)
     }
 }
 
-/// What a port does with frames.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Link {
-    Up,
-    /// It has no carrier, or was told to act so. Frames for it are turned around.
-    Down,
-    /// It has lost its neighbour. Frames for it are turned around, but hellos go on.
-    Dead,
-    /// Another host port forwards for its LAN. Only probes pass.
-    Standby,
-}
-
+/// A port as the workers see it.
 #[derive(Clone, PartialEq)]
-pub struct PortState {
-    pub link: Link,
+pub struct PortView {
+    pub role: Role,
+    pub state: State,
     /// It was told to lose every frame, in and out, as a broken cable would.
     pub is_blackhole: bool,
     /// The Ethernet header of each routed frame that leaves here.
     pub(super) header: [u8; ethernet::HEADER],
-    pub taps: Vec<Tap>,
+    /// What the LAN's election lets a host port pass. Without one, there is no limit.
+    pub permit: Option<Permit>,
+    pub mirrors: Vec<Mirror>,
+    pub tallies: Tallies,
 }
 
-impl PortState {
-    pub fn new(link: Link, own: MacAddr, neighbor: Option<MacAddr>) -> Self {
-        let header = ethernet::header(neighbor.unwrap_or(MacAddr::BROADCAST), own, ETHERTYPE);
-        Self { link, is_blackhole: false, header, taps: Vec::new() }
-    }
-}
-
-/// The paths to one node, best first.
-pub struct Destination {
-    pub id: NodeId,
-    pub is_edge: bool,
-    pub(super) primary: Path,
-    pub(super) others: Box<[Path]>,
-    used: AtomicBool,
-}
-
-impl Destination {
-    /// None if there is no path.
-    pub fn new(id: NodeId, is_edge: bool, mut paths: impl Iterator<Item = Path>) -> Option<Self> {
-        let primary = paths.next()?;
-        Some(Self { id, is_edge, primary, others: paths.collect(), used: AtomicBool::new(false) })
-    }
-
-    pub fn primary_route(&self) -> &Route {
-        &self.primary.route
-    }
-
-    pub(super) fn paths(&self) -> impl Iterator<Item = &Path> {
-        std::iter::once(&self.primary).chain(&self.others)
-    }
-
-    /// One of all the paths, by the high bits of a flow's hash.
-    #[inline]
-    pub(super) fn path_for(&self, flow_hash: u16) -> &Path {
-        let index = (usize::from(flow_hash) * (1 + self.others.len())) >> u16::BITS;
-        self.others.get(index.wrapping_sub(1)).unwrap_or(&self.primary)
-    }
-
-    /// Only the first frame after each [`take_used`](Self::take_used) writes.
-    #[inline]
-    pub(super) fn mark_used(&self) {
-        if !self.used.load(Relaxed) {
-            self.used.store(true, Relaxed);
+impl PortView {
+    /// A port that is up, and has no address yet.
+    pub fn new(role: Role, tallies: Tallies) -> Self {
+        Self {
+            role,
+            state: State::Up,
+            is_blackhole: false,
+            header: ethernet::header(MacAddr::BROADCAST, MacAddr([0; 6]), ETHERTYPE),
+            permit: None,
+            mirrors: Vec::new(),
+            tallies,
         }
     }
 
-    /// Whether hosts sent anything there since the last call.
-    pub fn take_used(&self) -> bool {
-        self.used.load(Relaxed) && self.used.swap(false, Relaxed)
+    pub fn set_addresses(&mut self, own: MacAddr, neighbor: Option<MacAddr>) {
+        self.header = ethernet::header(neighbor.unwrap_or(MacAddr::BROADCAST), own, ETHERTYPE);
+    }
+
+    fn is_host(&self) -> bool {
+        self.role == Role::Host
+    }
+
+    /// The state at this very moment. For a host port, that takes a look at the clock.
+    #[inline]
+    pub(super) fn present_state(&self) -> State {
+        if self.permit.as_ref().is_some_and(Permit::has_expired) {
+            State::Standby
+        } else {
+            self.state
+        }
+    }
+
+    #[inline]
+    pub(super) fn admits(&self, vlan: u16) -> bool {
+        self.permit.as_ref().is_none_or(|permit| permit.covers(vlan))
     }
 }
 
-pub struct Path {
-    pub(super) template: Template,
-    pub(super) first_port: Port,
-    pub(super) route: Box<Route>,
-    /// Each link, as the node that sends on it and that node's port.
-    links: Box<[(NodeId, Port)]>,
+/// What one worker has counted on one port.
+#[derive(Default)]
+pub struct PortCounters {
+    pub rx_frames: Counter,
+    pub tx_frames: Counter,
+    /// When a routed frame last arrived, in nanoseconds since the node's start.
+    pub heard_at: Counter,
+    /// Frames that only a port of the other role sends.
+    pub miscabled: Counter,
+    pub drops: Drops,
 }
 
-impl Path {
-    /// Each hop is the node that sends, its output port, and the next node's input port.
-    pub fn new(destination: NodeId, hops: &[(NodeId, Port, Port)]) -> Result<Self, FrameError> {
-        let ports: Vec<_> = hops.iter().map(|&(_, output, input)| (output, input)).collect();
-        let route = Route::from_links(&ports)?;
-        Ok(Self {
-            template: Template::new(hops[0].0, destination, &route),
-            first_port: route.first_port(),
-            route: Box::new(route),
-            links: hops.iter().map(|&(node, output, _)| (node, output)).collect(),
-        })
+/// A port's counters, by worker.
+#[derive(Clone)]
+pub struct Tallies(Arc<[CachePadded<PortCounters>]>);
+
+impl Tallies {
+    pub fn new(workers: usize) -> Self {
+        Self((0..workers).map(|_| CachePadded::default()).collect())
     }
 
-    pub(super) fn crosses(&self, node: NodeId, port: Port) -> bool {
-        self.links.contains(&(node, port))
+    #[inline]
+    pub fn of(&self, worker: usize) -> &PortCounters {
+        &self.0[worker]
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &PortCounters> {
+        self.0.iter().map(|counters| &**counters)
+    }
+
+    /// When a routed frame last arrived, in nanoseconds since the node's start.
+    pub fn heard_at(&self) -> u64 {
+        self.iter().map(|counters| counters.heard_at.get()).max().unwrap_or(0)
+    }
+}
+
+impl PartialEq for Tallies {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
     }
 }

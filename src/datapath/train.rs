@@ -5,7 +5,7 @@
 use wide::bytemuck::cast;
 use wide::{i32x4, u16x8};
 
-use super::transit::{Addresses, Passing, ROUTE};
+use super::passing::{Addresses, Passing, ROUTE};
 use crate::io::{Buffer, WINDOW};
 use crate::wire::ethernet::{ADDRESSES, MIN_FRAME};
 use crate::wire::read_array;

@@ -5,12 +5,11 @@
 
 use super::Settings;
 use super::lane::Lane;
+use super::passing::{Addresses, Passing, ROUTE};
 use super::train::{GROUP, Train};
-use crate::io::{Batch, Buffer, WINDOW, move_front};
-use crate::wire::ethernet::{ADDRESSES, HEADER, MIN_FRAME};
-use crate::wire::{ETHERTYPE, Kind, Port, field, read_array, read_u16};
-
-pub(super) const ROUTE: usize = HEADER + field::ROUTE;
+use crate::io::{BURST, Batch, Buffer, move_front};
+use crate::wire::ethernet::{HEADER, MIN_FRAME};
+use crate::wire::{ETHERTYPE, Kind, Port, field, read_u16};
 
 /// The EtherType, version, type and flags of a frame for the fast path.
 const SIGNATURE: u32 = {
@@ -23,49 +22,6 @@ pub(super) struct Transit {
     /// The bits that must match the signature.
     mask: u32,
     input: u8,
-}
-
-/// A port's Ethernet addresses, in a form that stays in registers.
-#[derive(Clone, Copy)]
-pub(super) struct Addresses(u64, u32);
-
-impl Addresses {
-    #[inline(always)]
-    fn of(lane: &Lane<impl Buffer>) -> Self {
-        let header = &lane.header;
-        Self(u64::from_ne_bytes(read_array(header, 0)), u32::from_ne_bytes(read_array(header, 8)))
-    }
-}
-
-/// A frame that has passed the checks, and has a slot left.
-pub(super) struct Passing<'a> {
-    bytes: &'a mut [u8; WINDOW],
-    hop: usize,
-}
-
-impl<'a> Passing<'a> {
-    #[inline(always)]
-    pub fn new(bytes: &'a mut [u8; WINDOW]) -> Self {
-        Self { hop: bytes[HEADER + field::CURRENT_HOP].into(), bytes }
-    }
-
-    #[inline(always)]
-    fn signature(&self) -> u32 {
-        u32::from_ne_bytes(read_array(self.bytes, ADDRESSES))
-    }
-
-    #[inline(always)]
-    pub fn output(&self) -> u8 {
-        self.bytes[ROUTE + self.hop]
-    }
-
-    #[inline(always)]
-    pub fn advance(self, input: u8, Addresses(front, back): Addresses) {
-        self.bytes[ROUTE + self.hop] = input;
-        self.bytes[HEADER + field::CURRENT_HOP] = self.hop as u8 + 1;
-        self.bytes[..8].copy_from_slice(&front.to_ne_bytes());
-        self.bytes[8..ADDRESSES].copy_from_slice(&back.to_ne_bytes());
-    }
 }
 
 impl Transit {
@@ -90,7 +46,8 @@ impl Transit {
         passes.then_some(frame)
     }
 
-    /// Moves the leading frames in one piece, as far as they are a train. Gives their port.
+    /// Moves the leading frames in one piece, as far as they are a train. Gives their port,
+    /// if a full burst then waits there.
     #[inline]
     pub fn forward_train<B: Buffer>(
         self,
@@ -100,12 +57,13 @@ impl Transit {
         let [first, ..] = batch.first_chunk_mut::<GROUP>()?;
         let first = self.check(first)?;
         let (signature, output) = (first.signature(), first.output());
-        let lane = lanes.get_mut(usize::from(output))?;
-        let train = Train { signature, input: self.input, output, addresses: Addresses::of(lane) };
-        let fitting = batch.len().min(lane.data.remaining_capacity());
+        let (header, lane) = lanes.get_mut(usize::from(output))?.for_routes()?;
+        let train =
+            Train { signature, input: self.input, output, addresses: Addresses::of(header) };
+        let fitting = batch.len().min(lane.remaining_capacity());
         let count = train.advance(&mut batch[..fitting]);
-        move_front(batch, count, &mut lane.data);
-        Some(output.into())
+        move_front(batch, count, lane);
+        (lane.len() >= BURST).then_some(output.into())
     }
 
     /// Moves frames to their lanes one by one, with no branch on which port it is.
@@ -119,12 +77,12 @@ impl Transit {
     ) -> Option<B> {
         for mut frame in frames {
             let Some(passing) = self.check(&mut frame) else { return Some(frame) };
-            let lane = lanes.get_mut(usize::from(passing.output()));
-            let Some(lane) = lane.filter(|lane| lane.data.len() < lane.data.capacity()) else {
+            let lane = lanes.get_mut(usize::from(passing.output())).and_then(Lane::for_routes);
+            let Some((header, lane)) = lane.filter(|(_, lane)| lane.len() < lane.capacity()) else {
                 return Some(frame);
             };
-            passing.advance(self.input, Addresses::of(lane));
-            lane.data.push(frame);
+            passing.advance(self.input, Addresses::of(header));
+            lane.push(frame);
         }
         None
     }

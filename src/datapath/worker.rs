@@ -3,19 +3,33 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::forwarder::Forwarder;
+use crossbeam::channel::{Receiver, Sender};
+
+use super::forwarder::{Forwarder, Memory};
 use super::idle::Rest;
 use super::lane::Lane;
-use super::{Shared, Snapshot, Tap};
+use super::{Mirror, Shared, Snapshot};
 use crate::counters::DropReason;
 use crate::io::{BATCH, BURST, Batch, Buffer, Pool, RxQueue, Sleeper, TxQueue};
+use crate::port::Role;
 use crate::wire::Port;
 
-/// One worker's share of the ports.
+/// One worker's share of one port's device.
 pub struct Queues<P: Pool> {
-    pub rx: Vec<(Port, Box<dyn RxQueue<P>>)>,
-    /// One for each port.
-    pub tx: Vec<Box<dyn TxQueue<P::Buffer>>>,
+    pub rx: Option<Box<dyn RxQueue<P>>>,
+    pub tx: Option<Box<dyn TxQueue<P::Buffer>>>,
+}
+
+impl<P: Pool> Queues<P> {
+    pub const NONE: Self = Self { rx: None, tx: None };
+}
+
+/// Gives a worker other queues for a port of the published snapshot.
+pub struct Handover<P: Pool> {
+    pub port: Port,
+    pub queues: Queues<P>,
+    /// Where the queues that it had go. Closing them can block, so it is no work for a worker.
+    pub back: Sender<Queues<P>>,
 }
 
 struct Input<P: Pool> {
@@ -40,11 +54,15 @@ pub struct Worker<P: Pool> {
     snapshot: Arc<Snapshot>,
     /// Keeps the latest snapshot at the price of one comparison a round.
     latest: arc_swap::Cache<SnapshotOf, Arc<Snapshot>>,
+    /// The snapshot has changed since the last round.
+    has_news: bool,
     pool: P,
     inputs: Vec<Input<P>>,
-    lanes: Box<[Lane<P::Buffer>]>,
+    /// Some input cannot wake a sleeping worker.
+    must_poll: bool,
+    lanes: Vec<Lane<P::Buffer>>,
+    memory: Memory,
     batch: Box<Batch<P::Buffer>>,
-    now: Instant,
 }
 
 struct SnapshotOf(Arc<Shared>);
@@ -58,17 +76,19 @@ impl std::ops::Deref for SnapshotOf {
 }
 
 impl<P: Pool> Worker<P> {
-    pub fn new(shared: Arc<Shared>, index: usize, pool: P, queues: Queues<P>) -> Self {
-        let input = |(port, queue)| Input { port, queue, had_traffic: false };
+    /// A worker without queues.
+    pub fn new(shared: Arc<Shared>, index: usize, pool: P) -> Self {
         Self {
             index,
             snapshot: Arc::default(),
             latest: arc_swap::Cache::new(SnapshotOf(shared.clone())),
+            has_news: false,
             pool,
-            inputs: queues.rx.into_iter().map(input).collect(),
-            lanes: queues.tx.into_iter().map(Lane::new).collect(),
+            inputs: Vec::new(),
+            must_poll: false,
+            lanes: Vec::new(),
+            memory: Memory::new(),
             batch: Box::default(),
-            now: Instant::now(),
             shared,
         }
     }
@@ -77,66 +97,95 @@ impl<P: Pool> Worker<P> {
         &self.pool
     }
 
+    /// Takes `queues` for a port of the published snapshot, and gives those that it had.
+    #[cold]
+    pub fn swap_queues(&mut self, port: Port, queues: Queues<P>) -> Queues<P> {
+        self.refresh_snapshot();
+        let place = self.inputs.iter().position(|input| input.port == port);
+        let rx = place.map(|place| self.inputs.remove(place).queue);
+        self.inputs.extend(queues.rx.map(|queue| Input { port, queue, had_traffic: false }));
+        self.must_poll = self.inputs.iter().any(|input| input.queue.descriptors().is_empty());
+        let lane = self.lanes.get_mut(usize::from(port));
+        Queues { rx, tx: lane.and_then(|lane| lane.swap_queue(queues.tx)) }
+    }
+
     /// Polls until the node stops.
-    pub fn run(mut self) {
+    pub fn run(mut self, handovers: &Receiver<Handover<P>>) {
         let shared = self.shared.clone();
         let inbox = &shared.inboxes[self.index];
-        let must_poll = self.inputs.iter().any(|input| input.queue.descriptors().is_empty());
         let mut sleeper = Sleeper::new(inbox.doorbell.clone());
-        let has_work = || !inbox.outgoing.is_empty() || shared.is_stopping();
-        let (mut last_traffic, mut streak) = (self.now, 0);
+        let mut now = Instant::now();
+        let (mut last_traffic, mut streak) = (now, 0);
         while !shared.is_stopping() {
-            let round = self.poll();
-            let began = std::mem::replace(&mut self.now, Instant::now());
+            // Unlike taking a message, `is_empty` needs no fence.
+            if !handovers.is_empty()
+                && let Ok(Handover { port, queues, back }) = handovers.try_recv()
+            {
+                let _ = back.send(self.swap_queues(port, queues));
+            }
+            let round = self.poll(now);
+            let began = std::mem::replace(&mut now, Instant::now());
             if round.frames > 0 {
                 streak += round.frames;
-                shared.counters[self.index].busy_ns.add((self.now - began).as_nanos() as usize);
-                if self.note_traffic() {
-                    last_traffic = self.now;
+                shared.counters[self.index].busy_ns.add((now - began).as_nanos() as usize);
+                if self.note_traffic(now) {
+                    last_traffic = now;
                 }
                 continue;
             }
-            let (streak, quiet) = (std::mem::take(&mut streak), self.now - last_traffic);
-            match shared.settings.idle.rest(streak, quiet, must_poll || round.backlog) {
+            let (streak, quiet) = (std::mem::take(&mut streak), now - last_traffic);
+            match shared.settings.idle.rest(streak, quiet, self.must_poll || round.backlog) {
                 Rest::None => continue,
                 Rest::Pause(time) => std::thread::sleep(time),
                 Rest::Sleep(limit) => {
-                    let descriptors =
-                        self.inputs.iter().flat_map(|input| input.queue.descriptors());
-                    sleeper.sleep(limit, descriptors, has_work);
+                    let inputs = self.inputs.iter().flat_map(|input| input.queue.descriptors());
+                    sleeper.sleep(limit, inputs, || {
+                        !(inbox.outgoing.is_empty() && handovers.is_empty())
+                            || !Arc::ptr_eq(self.latest.load(), &self.snapshot)
+                            || shared.is_stopping()
+                    });
                 }
             }
-            self.now = Instant::now();
+            now = Instant::now();
         }
     }
 
     /// One round: the slow path's frames, then each receive queue, then a flush of each port.
     #[inline]
-    pub fn poll(&mut self) -> Round {
+    pub fn poll(&mut self, now: Instant) -> Round {
+        // Counted first, so that the snapshot is no older than any of these frames.
+        let outgoing = &self.shared.inboxes[self.index].outgoing;
+        let mut frames = if outgoing.is_empty() { 0 } else { outgoing.len().min(BATCH) };
         self.refresh_snapshot();
         let shared = &*self.shared;
         let mut forwarder = Forwarder {
             settings: &shared.settings,
             shared,
             snapshot: &self.snapshot,
+            worker: self.index,
             counters: &shared.counters[self.index],
             pool: &self.pool,
             lanes: &mut self.lanes,
-            now: self.now,
+            memory: &mut self.memory,
+            now,
             has_punted: false,
         };
-        let outgoing = &shared.inboxes[self.index].outgoing;
-        let mut frames = 0;
-        // Unlike `pop`, `is_empty` needs no fence.
-        while frames < BATCH && !outgoing.is_empty() {
-            outgoing.pop().into_iter().for_each(|frame| forwarder.send_outgoing(frame));
-            frames += 1;
-        }
         if frames > 0 {
+            let inbox = &shared.inboxes[self.index];
+            inbox.served_at.set((now - shared.started).as_nanos() as u64);
+            (0..frames)
+                .filter_map(|_| inbox.outgoing.pop())
+                .for_each(|frame| forwarder.send_outgoing(frame));
             forwarder.flush_all();
+        }
+        if std::mem::take(&mut self.has_news) {
+            forwarder.release_held();
         }
         for input in &mut self.inputs {
             frames += input.drain(&mut forwarder, &mut self.batch);
+        }
+        if !forwarder.memory.joiner.is_empty() {
+            forwarder.expire_pieces();
         }
         let backlog = forwarder.flush_all();
         if forwarder.has_punted {
@@ -149,19 +198,27 @@ impl<P: Pool> Worker<P> {
     fn refresh_snapshot(&mut self) {
         let latest = self.latest.load();
         if !Arc::ptr_eq(latest, &self.snapshot) {
-            self.snapshot = latest.clone();
-            for (lane, port) in self.lanes.iter_mut().zip(&self.snapshot.ports) {
-                lane.header = port.header;
-            }
+            (self.snapshot, self.has_news) = (latest.clone(), true);
+            self.follow_ports();
         }
     }
 
+    #[cold]
+    #[inline(never)]
+    fn follow_ports(&mut self) {
+        let ports = self.snapshot.ports();
+        self.lanes.resize_with(ports.len(), Lane::new);
+        self.lanes.iter_mut().zip(ports).for_each(|(lane, port)| lane.follow(port.as_ref()));
+    }
+
     /// Data proves a neighbour alive, even when so much comes that its hellos are lost.
-    fn note_traffic(&mut self) -> bool {
-        let (now, mut any) = ((self.now - self.shared.started).as_nanos() as u64, false);
+    fn note_traffic(&mut self, now: Instant) -> bool {
+        let (now, mut any) = ((now - self.shared.started).as_nanos() as u64, false);
         for input in &mut self.inputs {
-            if std::mem::take(&mut input.had_traffic) {
-                self.shared.counters[self.index].ports[usize::from(input.port)].heard_at.set(now);
+            if std::mem::take(&mut input.had_traffic)
+                && let Some(port) = self.snapshot.port(input.port)
+            {
+                port.tallies.of(self.index).heard_at.set(now);
                 any = true;
             }
         }
@@ -174,8 +231,8 @@ impl<P: Pool> Input<P> {
     /// frames are sorted before a flush, the fewer calls each port's device gets.
     #[inline]
     fn drain(&mut self, forwarder: &mut Forwarder<'_, P>, batch: &mut Batch<P::Buffer>) -> usize {
-        let port = usize::from(self.port);
-        let (state, counters) = (&forwarder.snapshot.ports[port], &forwarder.counters.ports[port]);
+        let Some(port) = forwarder.snapshot.port(self.port) else { return 0 };
+        let counters = port.tallies.of(forwarder.worker);
         let mut total = 0;
         loop {
             self.queue.receive(forwarder.pool, batch, &counters.drops);
@@ -184,16 +241,16 @@ impl<P: Pool> Input<P> {
                 return total;
             }
             counters.rx_frames.add(count);
-            if !state.taps.is_empty() {
-                capture(forwarder, &state.taps, batch, self.port);
+            if !port.mirrors.is_empty() {
+                capture(forwarder, &port.mirrors, batch, self.port);
             }
-            if state.is_blackhole {
+            if port.is_blackhole {
                 counters.drops.add(DropReason::Blackhole, batch.len());
                 P::Buffer::free_all(batch);
-            } else if port < forwarder.settings.fabric_ports {
+            } else if port.role == Role::Fabric {
                 self.had_traffic |= forwarder.receive_from_fabric(batch, self.port) > 0;
             } else {
-                forwarder.receive_from_hosts(batch, self.port);
+                forwarder.receive_from_hosts(batch, self.port, port);
                 self.had_traffic = true;
             }
             total += count;
@@ -208,7 +265,7 @@ impl<P: Pool> Input<P> {
 #[inline(never)]
 fn capture<P: Pool>(
     forwarder: &Forwarder<'_, P>,
-    taps: &[Tap],
+    mirrors: &[Mirror],
     batch: &mut Batch<P::Buffer>,
     port: Port,
 ) {
@@ -216,7 +273,7 @@ fn capture<P: Pool>(
         let verdict = forwarder.whole(frame).map(|frame| batch.push(frame));
         forwarder.count(port, verdict);
     }
-    for tap in taps {
-        tap.deliver(tap.copy(batch), &forwarder.counters.captures_missed);
+    for mirror in mirrors {
+        mirror.deliver(mirror.copy(batch), &forwarder.counters.captures_missed);
     }
 }

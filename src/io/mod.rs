@@ -34,6 +34,8 @@ pub use open::{BackendUser, PortUser, dpdk_version, hugepage_demand, with_backen
 pub use setup::{NO_DPDK, Opening, Setup};
 pub use spec::{DpdkSpec, PortSpec};
 
+pub use crate::port::Role;
+
 use crate::counters::{DropReason, Drops};
 use crate::wire::MacAddr;
 
@@ -65,13 +67,6 @@ pub trait Backend: Send + Sync + 'static {
 #[derive(Debug, thiserror::Error)]
 #[error("{0}")]
 pub struct Absent(String);
-
-/// Which side of the node a port is on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Role {
-    Fabric,
-    Host,
-}
 
 /// An open port, ready to be shared out among the workers.
 pub struct OpenPort<P: Pool> {

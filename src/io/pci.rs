@@ -14,6 +14,10 @@ const HUGEPAGES: &str = "/sys/kernel/mm/hugepages";
 const USABLE_DRIVERS: &[&str] =
     &["vfio-pci", "uio_pci_generic", "igb_uio", "mlx4_core", "mlx5_core", "mana"];
 
+pub fn exists(address: &str) -> bool {
+    Path::new(DEVICES).join(address).exists()
+}
+
 /// The first thing that keeps DPDK from the device at `address`.
 pub fn device_problem(address: &str) -> Option<String> {
     let device = Path::new(DEVICES).join(address);

@@ -7,7 +7,9 @@ use anyhow::{Result, ensure};
 
 use super::layout::HOST_PORT;
 use super::{End, Lab, LinkState, PATIENCE, pause};
-use crate::control::{DestinationReport, Status};
+
+use crate::control::{DestinationReport, NodeRole, Status};
+use crate::port::{Role, State};
 
 /// How long the paths must have stood still.
 const CALM: Duration = Duration::from_millis(250);
@@ -80,7 +82,7 @@ fn survey(
         let progress = Progress { stage, done: running.len() - behind.len(), total: running.len() };
         behind.first().map(|&node| Laggard { progress, node })
     };
-    let is_core = |node| statuses[&node].node.role == "core";
+    let is_core = |node| statuses[&node].node.role == NodeRole::Core;
     let has_paths = |node| statuses[&node].node.destinations >= reachable(cabling, node).len();
     Ok(stage("starting", &|node| statuses.contains_key(&node))
         .or_else(|| stage("meeting neighbours", &|node| is_cabled(cabling, node, &statuses[&node])))
@@ -102,9 +104,9 @@ fn live_cabling(lab: &Lab) -> Cabling {
 
 /// Whether a node has a neighbour on exactly its live links, and forwards for its host.
 fn is_cabled(cabling: &Cabling, node: usize, status: &Status) -> bool {
-    status.ports.iter().all(|port| match port.role.as_str() {
-        "host" => port.state == "up" || port.name != HOST_PORT,
-        _ => {
+    status.ports.iter().all(|port| match port.role {
+        Role::Host => port.state == State::Up || port.name != HOST_PORT,
+        Role::Fabric => {
             let has_neighbor = status.neighbors.iter().any(|neighbor| neighbor.port == port.port);
             has_neighbor == cabling.contains_key(&End { node, port: port.port })
         }

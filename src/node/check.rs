@@ -8,8 +8,9 @@ use anyhow::{Context, Result, anyhow, ensure};
 use nix::unistd::{AccessFlags, access};
 use serde::Serialize;
 
+use super::config::PortPlan;
 use super::{Config, placement, server};
-use crate::io::{self, Interface, PortSpec, Role, Setup, pci};
+use crate::io::{self, Absent, Interface, PortSpec, Role, Setup, pci};
 use crate::sys::{self, Capability};
 
 /// Enough for two NICs and a few workers.
@@ -71,10 +72,10 @@ pub fn node(config: &Config) -> Vec<Finding> {
     if setup.ports.iter().any(|(spec, _)| matches!(spec, PortSpec::Kernel(_))) {
         findings.push(Verdict::Fail.unless("privileges", capability(Capability::NetRaw)));
     }
-    for (spec, role) in &setup.ports {
+    for plan @ PortPlan { spec, wait, .. } in &config.ports {
         let subject = format!("port {}", spec.name());
         findings.push(match spec {
-            PortSpec::Kernel(name) => kernel_port(&subject, name, *role, &setup),
+            PortSpec::Kernel(name) => kernel_port(&subject, name, plan, &setup),
             PortSpec::Tap(name) if Interface::find(name).is_ok() => {
                 let taken =
                     anyhow!("an interface has that name; unless it is a free TAP, pick another");
@@ -88,7 +89,8 @@ pub fn node(config: &Config) -> Vec<Finding> {
             }
             PortSpec::Dpdk(spec) => {
                 let problem = pci::device_problem(&spec.device);
-                Verdict::Fail
+                let may_come = *wait && !pci::exists(&spec.device) && dpdk().is_ok();
+                (if may_come { Verdict::Warn } else { Verdict::Fail })
                     .unless(&subject, dpdk().and_then(|version| no_problem(problem, &version)))
             }
         });
@@ -163,20 +165,29 @@ fn cores(cores: &[usize]) -> Result<&'static str> {
     tried.unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(|()| "all are available")
 }
 
-fn kernel_port(subject: &str, name: &str, role: Role, setup: &Setup) -> Finding {
+fn kernel_port(subject: &str, name: &str, plan: &PortPlan, setup: &Setup) -> Finding {
     let found = Interface::find(name).and_then(|interface| {
         interface.ethernet_address()?;
         Ok((interface.mtu()?, interface))
     });
     let (mtu, interface) = match found {
         Ok(found) => found,
+        Err(error) if plan.wait && error.is::<Absent>() => {
+            return Verdict::Warn
+                .unless(subject, Err::<&str, _>(error.context("the node will wait for it")));
+        }
         Err(error) => return Verdict::Fail.unless(subject, Err::<&str, _>(error)),
     };
     let usable = || {
+        let role = plan.role;
+        no_problem(interface.host_port_problem().filter(|_| role == Role::Host), "")?;
         let needed = if role == Role::Fabric { setup.mtu(role) } else { 0 };
         let fix = format!("run `ip link set {name} mtu {needed}`");
         let can_raise = capability(Capability::NetAdmin).is_ok();
-        ensure!(mtu >= needed || can_raise, "MTU {mtu} is too small for full host frames; {fix}");
+        ensure!(
+            mtu >= needed || can_raise,
+            "MTU {mtu} is too small for full host frames, which will be split; {fix}"
+        );
         ensure!(interface.is_up(), "it is down; run `ip link set {name} up`");
         ensure!(interface.has_carrier(), "it has no carrier; check the cable and its other end");
         Ok(match mtu < needed {

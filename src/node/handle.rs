@@ -1,53 +1,65 @@
-//! A running node, as the threads that watch it and answer for it hold it.
+//! A running node, as the threads that answer for it hold it.
 
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use crossbeam::channel::{Receiver, Sender, bounded};
 
-use super::Config;
-use super::slow_path::{Job, SlowPath};
-use crate::control::{Echo, EchoOutcome, PortMode};
-use crate::datapath::{Captured, Shared, Tap};
-use crate::io::Device;
+use super::config::PortPlan;
+use super::devices::{Order, Slots};
+use super::report;
+use super::slow_path::{Command, Mailbox};
+use crate::control::{
+    DestinationReport, Echo, EchoOutcome, HostReport, NewPort, PoolReport, PortMode, ReloadReport,
+    Status,
+};
+use crate::datapath::{Captured, Mirror, Shared};
+use crate::port::Role;
 use crate::wire::Port;
+use crate::wire::control::DEFAULT_COST;
 
 /// How often a thread that waits on a client's behalf looks whether the client is still there.
 pub const GLANCE: Duration = Duration::from_millis(100);
 
 pub struct Handle {
-    pub config: Arc<Config>,
     pub backend: &'static str,
     pub shared: Arc<Shared>,
-    /// Weak, so that a client that lingers cannot keep the ports from closing.
-    pub devices: Weak<[Box<dyn Device>]>,
+    pub slots: Arc<Slots>,
     /// How many buffers exist, and how many are in use.
     pub buffers: Box<dyn Fn() -> (usize, usize) + Send + Sync>,
-    pub jobs: Sender<Job>,
+    pub slow_path: Mailbox,
+    pub keeper: Sender<Order>,
 }
 
 impl Handle {
-    /// Has the slow path run `job`, unless the node is stopping.
-    pub fn tell(&self, job: impl FnOnce(&mut SlowPath) + Send + 'static) {
-        if self.jobs.send(Box::new(job)).is_ok() {
-            self.shared.slow_path.ring();
+    pub fn status(&self) -> Result<Status> {
+        let (size, in_use) = (self.buffers)();
+        let mut status = self.slow_path.ask(Command::Status)?;
+        (status.node.backend, status.node.pool) =
+            (self.backend.into(), PoolReport { size, in_use });
+        for port in &mut status.ports {
+            self.slots
+                .get(port.port)
+                .into_iter()
+                .for_each(|slot| slot.add_drops_to(&mut port.drops));
         }
+        Ok(status)
     }
 
-    pub fn ask<T: Send + 'static>(
-        &self,
-        job: impl FnOnce(&mut SlowPath) -> T + Send + 'static,
-    ) -> Result<T> {
-        let (sender, answer) = bounded(1);
-        self.tell(move |slow_path| _ = sender.send(job(slow_path)));
-        answer.recv().ok().context("the node is stopping")
+    pub fn paths(&self) -> Result<Vec<DestinationReport>> {
+        let status = self.slow_path.ask(Command::Status)?;
+        Ok(report::paths(&self.shared.snapshot.load_full().destinations, &status))
+    }
+
+    pub fn hosts(&self) -> Vec<HostReport> {
+        report::hosts(&self.shared.hosts, &self.shared.snapshot.load_full().destinations)
     }
 
     /// Stops waiting early if the one who asked `has_left`.
     pub fn echo(&self, echo: Echo, has_left: impl Fn() -> bool) -> Result<EchoOutcome> {
         let deadline = Instant::now() + Duration::from_millis(echo.timeout_ms.into());
-        let (token, outcome) = self.ask(move |slow_path| slow_path.send_echo(&echo))??;
+        let (token, outcome) = self.slow_path.ask(|reply| Command::Echo(echo, reply))?;
         loop {
             match outcome.recv_deadline(deadline.min(Instant::now() + GLANCE)) {
                 Ok(outcome) => return Ok(outcome),
@@ -55,51 +67,54 @@ impl Handle {
                 Err(_) => break,
             }
         }
-        self.tell(move |slow_path| slow_path.echoes.abandon(token));
+        self.slow_path.tell(Command::AbandonEcho(token));
         Ok(EchoOutcome::Timeout)
     }
 
     pub fn set_mode(&self, port: Port, mode: PortMode) -> Result<()> {
-        self.check_port(port)?;
-        self.ask(move |slow_path| {
-            slow_path.set_mode(port, mode);
-            slow_path.publish();
-        })
+        self.slow_path.ask(|reply| Command::SetMode(port, mode, reply))
     }
 
-    /// Copies the frames of `port` until the result is dropped.
+    /// Copies the frames of `port` until the result is dropped, or the port is removed.
     pub fn capture(&self, port: Port, snap_length: usize) -> Result<Capture<'_>> {
-        self.check_port(port)?;
-        let (tap, frames) = Tap::new(snap_length);
-        let added = tap.clone();
-        self.ask(move |slow_path| {
-            slow_path.ports[usize::from(port)].taps.push(added);
-            slow_path.publish();
-        })?;
-        Ok(Capture { node: self, port, tap, frames })
+        let (mirror, frames) = Mirror::new(snap_length);
+        let id = mirror.id;
+        self.slow_path.ask(|reply| Command::AddMirror(port, mirror, reply))?;
+        Ok(Capture { slow_path: &self.slow_path, port, id, frames })
     }
 
-    fn check_port(&self, port: Port) -> Result<()> {
-        let ports = self.shared.settings.ports();
-        ensure!(
-            usize::from(port) < ports,
-            "there is no port {port}; the node has 0 to {}",
-            ports - 1
-        );
-        Ok(())
+    pub fn add_port(&self, NewPort { spec, role, cost, wait }: NewPort) -> Result<Port> {
+        let spec = spec.parse().map_err(|error| anyhow!("{spec} is no port: {error}"))?;
+        ensure!(cost != Some(0), "a cost is from 1 to 65535");
+        ensure!(cost.is_none() || role == Role::Fabric, "only a fabric port has a cost");
+        let plan = PortPlan { spec, role, cost: cost.unwrap_or(DEFAULT_COST), wait };
+        self.order(|reply| Order::Add(plan, reply))
+    }
+
+    pub fn remove_port(&self, port: String) -> Result<Port> {
+        self.order(|reply| Order::Remove(port, reply))
+    }
+
+    pub fn reload(&self) -> Result<ReloadReport> {
+        self.order(Order::Reload)
+    }
+
+    fn order<T>(&self, order: impl FnOnce(Sender<Result<T>>) -> Order) -> Result<T> {
+        let (reply, answer) = bounded(1);
+        let _ = self.keeper.send(order(reply));
+        answer.recv().ok().context("the node is stopping")?
     }
 }
 
 pub struct Capture<'a> {
-    node: &'a Handle,
+    slow_path: &'a Mailbox,
     port: Port,
-    tap: Tap,
+    id: u64,
     pub frames: Receiver<Captured>,
 }
 
 impl Drop for Capture<'_> {
     fn drop(&mut self) {
-        let (port, tap) = (usize::from(self.port), self.tap.clone());
-        self.node.tell(move |slow_path| slow_path.ports[port].taps.retain(|other| *other != tap));
+        self.slow_path.tell(Command::RemoveMirror(self.port, self.id));
     }
 }

@@ -8,10 +8,11 @@ use crate::io::{Interface, PortSpec};
 use crate::wire::{NodeId, read_array};
 
 /// The same on every start, and different for each node, even among those on one machine.
-pub fn derive_id(name: Option<&str>, ports: &[PortSpec]) -> NodeId {
+/// A node that `waits` for its interfaces cannot go by their addresses.
+pub fn derive_id(name: Option<&str>, ports: &[PortSpec], waits: bool) -> NodeId {
     let read = |path| fs::read(path).unwrap_or_default();
     let mac = ports.iter().find_map(|port| match port {
-        PortSpec::Kernel(name) => Interface::find(name).ok()?.ethernet_address().ok(),
+        PortSpec::Kernel(name) if !waits => Interface::find(name).ok()?.ethernet_address().ok(),
         _ => None,
     });
     // Unnamed nodes with virtual ports alone may differ in nothing but their namespace.
@@ -41,7 +42,7 @@ mod tests {
 
     #[test]
     fn an_id_is_stable_and_tells_nodes_apart() {
-        let id = |name, port: &str| derive_id(name, &[port.parse().unwrap()]);
+        let id = |name, port: &str| derive_id(name, &[port.parse().unwrap()], false);
         assert_eq!(id(None, "tap:a"), id(None, "tap:a"));
         assert_ne!(id(None, "tap:a"), id(None, "tap:b"));
         assert_ne!(id(Some("x"), "tap:a"), id(Some("y"), "tap:a"));

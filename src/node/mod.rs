@@ -1,19 +1,14 @@
 //! A running switch: its workers, its slow path, and the threads that watch and answer for it.
 
-mod auth;
 pub mod check;
 mod clients;
 mod config;
-mod echo;
+mod devices;
 mod handle;
 mod identity;
-mod journal;
-mod lan;
-mod links;
 mod metrics;
 mod options;
 mod placement;
-mod publish;
 mod report;
 mod server;
 mod slow_path;
@@ -24,70 +19,92 @@ use std::net::TcpListener;
 use std::sync::Arc;
 
 use anyhow::Result;
+use crossbeam::channel::{bounded, unbounded};
 
-pub use auth::Key;
 pub use config::Config;
 pub use options::Options;
 
 use crate::datapath::{Shared, Worker};
-use crate::io::{self, Backend, Device, OpenPort, PortUser};
+use crate::io::{self, Backend, BackendUser, Doorbell, LinkEvents, Setup};
 use crate::sys;
 use crate::text::printable;
+use devices::{Crew, Keeper, Opener, Order, Slots, Watcher};
 use handle::Handle;
 use server::Listener;
 use slow_path::SlowPath;
 use supervisor::Supervisor;
 
 /// Runs a node until SIGINT or SIGTERM, or until one of its threads fails.
-pub fn run(config: Config) -> Result<()> {
+/// `load` reads its files again, for a reload.
+pub fn run(config: Config, load: impl Fn() -> Result<Config> + Send + 'static) -> Result<()> {
     let supervisor = Supervisor::new()?;
     placement::keep_off(&config.cores)?;
     // This comes before the ports, so that a second copy of a node disturbs nothing.
     let listener = Listener::bind(&config.control_socket()?, &config.routing.name)?;
     let scrapers = config.metrics.map(metrics::bind).transpose()?;
-    io::with_ports(config.setup.clone(), Starting { config, supervisor, listener, scrapers })
+    let (setup, config, load) = (config.setup.clone(), Arc::new(config), Box::new(load));
+    io::with_backend(setup, Starting { config, load, supervisor, listener, scrapers })
 }
 
 struct Starting {
-    config: Config,
+    config: Arc<Config>,
+    load: Box<dyn Fn() -> Result<Config> + Send>,
     supervisor: Supervisor,
     listener: Listener,
     scrapers: Option<TcpListener>,
 }
 
-impl PortUser for Starting {
+impl BackendUser for Starting {
     type Output = ();
 
-    fn run<B: Backend>(self, backend: B, ports: Vec<OpenPort<B::Pool>>) -> Result<()> {
-        let Self { config, mut supervisor, listener, scrapers } = self;
-        let (config, backend) = (Arc::new(config), Arc::new(backend));
-        let (devices, shares) = placement::share_out(ports, &config);
-        let devices: Arc<[Box<dyn Device>]> = devices.into();
-        let watcher = links::Watcher::new(devices.clone())?;
-        let shared = Shared::new(config.settings(), shares.len())?;
-        let (slow_path, jobs) =
-            SlowPath::new(&config, shared.clone(), &devices, watcher.carriers())?;
+    fn run<B: Backend>(self, backend: B, setup: Setup) -> Result<()> {
+        let Self { config, load, mut supervisor, listener, scrapers } = self;
+        // Subscribing first leaves no gap in which a change could be missed.
+        let (backend, events) = (Arc::new(backend), LinkEvents::subscribe()?);
+        let shared = Shared::new(config.settings(), setup.workers)?;
+        let opener = Opener { backend: backend.clone(), setup, node: config.routing.id };
+        let opened = config.ports.iter().map(|plan| opener.open(plan, config.ports.iter()));
+        let opened = opened.collect::<Result<Vec<_>>>()?;
 
-        for (index, share) in shares.into_iter().enumerate() {
-            let (shared, backend) = (shared.clone(), backend.clone());
-            let core = config.cores.get(index).copied();
-            supervisor.spawn(&format!("worker-{index}"), move || {
-                core.map_or(Ok(()), |core| sys::run_on(&[core]))?;
-                Worker::new(shared, index, backend.enter_worker()?, share).run();
-                Ok(())
-            })?;
-        }
+        let (slow_path, mailbox) = SlowPath::new(config.clone(), shared.clone())?;
         supervisor.spawn("slow-path", move || {
             slow_path.run();
             Ok(())
         })?;
+        let (crew, handovers) = Crew::new(shared.clone(), &config.cores);
+        for (index, handovers) in handovers.into_iter().enumerate() {
+            let (shared, backend) = (shared.clone(), backend.clone());
+            let core = config.cores.get(index).copied();
+            supervisor.spawn(&format!("worker-{index}"), move || {
+                core.map_or(Ok(()), |core| sys::run_on(&[core]))?;
+                Worker::new(shared, index, backend.enter_worker()?).run(&handovers);
+                Ok(())
+            })?;
+        }
+
+        let (slots, doorbell) = (Arc::<Slots>::default(), Doorbell::new()?);
+        let ((orders, ordered), (mend, mended)) = (unbounded(), bounded(1));
+        let watcher = Watcher {
+            slots: slots.clone(),
+            slow_path: mailbox.clone(),
+            events,
+            doorbell: doorbell.clone(),
+            mend,
+        };
+        let mut keeper = Keeper::new(opener, crew, shared.clone(), &watcher);
+        for (plan, device) in config.ports.iter().zip(opened) {
+            keeper.install(plan.clone(), device, None, true)?;
+        }
+        let (running, watched) = (config.clone(), shared.clone());
+        supervisor.spawn("keeper", move || {
+            devices::keep(keeper, (ordered, mended), &running, load);
+            Ok(())
+        })?;
+        supervisor.spawn("watcher", move || watcher.run(&watched))?;
 
         let buffers = Box::new(move || backend.buffers());
-        let (node, backend) = (config.clone(), B::NAME);
-        let devices = Arc::downgrade(&devices);
-        let handle = Arc::new(Handle { config: node, backend, shared, devices, buffers, jobs });
-        let (doorbell, watched) = (watcher.doorbell(), handle.clone());
-        supervisor.spawn("links", move || watcher.run(&watched))?;
+        let (backend, slow_path, keeper) = (B::NAME, mailbox, orders);
+        let handle = Arc::new(Handle { backend, shared, slots, buffers, slow_path, keeper });
         listener.serve(handle.clone())?;
         scrapers.map_or(Ok(()), |listener| metrics::serve(listener, handle.clone()))?;
         log::info!(
@@ -96,7 +113,8 @@ impl PortUser for Starting {
             config.routing.id,
             if config.routing.edge { "an edge" } else { "a core" },
         );
-        supervisor.wait(|| {
+        let reload = || _ = handle.keeper.send(Order::Reload(bounded(1).0));
+        supervisor.wait(reload, || {
             handle.shared.stop();
             doorbell.ring();
         })

@@ -1,22 +1,27 @@
 //! What the user may say about a node, as flags or in a file.
 
+use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::config::{Config, PortPlan};
 use super::identity::{default_name, derive_id};
-use super::values::{Cores, Cost, fraction, listening_address, milliseconds, whole_number};
-use super::{Config, Key};
+use super::values::{Cores, Cost, fraction, idle, listening_address, milliseconds, whole_number};
 use crate::apl::{self, CounterStore, Disjoint, Refine};
+use crate::auth::{self, Keys};
 use crate::datapath::Idle;
 use crate::io::{PortSpec, Role, Setup};
+use crate::wire::control::{Capabilities, DEFAULT_COST};
 use crate::wire::{MAX_PORT, NodeId, Port};
 
 const MAX_WORKERS: usize = 64;
 /// The least that IPv4 allows.
 const MIN_MTU: usize = 68;
+/// The least MTU of a link that carries everything, and so of one that control frames must cross.
+const NARROWEST_LINK: usize = 1280;
 
 /// A node's settings. Whatever is left out has a default.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -28,6 +33,10 @@ pub struct Options {
     /// A port for hosts, which makes the node an edge; also tap:NAME (repeat for each)
     #[arg(long, value_name = "SPEC")]
     pub host_port: Vec<PortSpec>,
+    /// Start even if a port's device does not exist, and open it when it appears
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[arg(value_name = "BOOL", hide_possible_values = true)]
+    pub wait: Option<bool>,
     /// The name that other nodes show [default: made from the id]
     #[arg(long)]
     pub name: Option<String>,
@@ -37,7 +46,7 @@ pub struct Options {
     /// The control socket [default: NAME.sock in the run directory]
     #[arg(long, value_name = "SOCKET")]
     pub control: Option<PathBuf>,
-    /// Authenticate control frames with the key in this file
+    /// Authenticate control frames with the keys in this file, one a line
     #[arg(long, value_name = "FILE")]
     pub key_file: Option<PathBuf>,
     /// Serve Prometheus metrics on this port of loopback, or at this address
@@ -51,7 +60,7 @@ pub struct Options {
     #[arg(long, value_name = "N", value_parser = whole_number, help_heading = "Forwarding")]
     pub workers: Option<usize>,
     /// What a worker does without traffic [default: adaptive]
-    #[arg(long, help_heading = "Forwarding")]
+    #[arg(long, value_parser = idle(), help_heading = "Forwarding")]
     pub idle: Option<Idle>,
     /// The largest MTU of any host on the fabric [default: 1500]
     #[arg(long, value_name = "BYTES", value_parser = whole_number, help_heading = "Forwarding")]
@@ -97,24 +106,38 @@ pub struct Options {
 
 impl Options {
     /// Checks the settings against each other, and fills in the defaults.
-    /// The key is left for [`read_key`](Self::read_key).
+    /// The keys are left for [`read_keys`](Self::read_keys).
     pub fn resolve(&self) -> Result<Config> {
         let cores = self.cores.clone().unwrap_or_default().0;
         let setup = self.setup(&cores)?;
         Ok(Config {
             routing: self.routing()?,
+            ports: self.plans(&setup)?,
             setup,
             cores,
             idle: self.idle.unwrap_or_default(),
             spread: self.spread.unwrap_or(false),
             control: self.control.clone(),
             metrics: self.metrics,
-            key: None,
+            keys: None,
+            fixed: self.fixed(),
         })
     }
 
-    pub fn read_key(&self) -> Result<Option<Key>> {
-        self.key_file.as_deref().map(Key::read).transpose()
+    pub fn read_keys(&self) -> Result<Option<Keys>> {
+        self.key_file.as_deref().map(Keys::read).transpose()
+    }
+
+    fn fixed(&self) -> BTreeMap<&'static str, String> {
+        macro_rules! said {
+            ($($key:literal: $field:ident),+) => { [$(($key, format!("{:?}", self.$field))),+].into() };
+        }
+        said!(
+            "name": name, "id": id, "control": control, "metrics": metrics, "cores": cores,
+            "workers": workers, "idle": idle, "mtu": mtu, "eal": eal, "cache": cache, "beta": beta,
+            "refine": refine, "disjoint": disjoint, "paths": paths, "spread": spread,
+            "hello-ms": hello_ms, "advertise-ms": advertise_ms, "counters": counters
+        )
     }
 
     fn setup(&self, cores: &[usize]) -> Result<Setup> {
@@ -160,9 +183,9 @@ impl Options {
     fn routing(&self) -> Result<apl::Config> {
         ensure!(self.name.as_deref() != Some(""), "the name is empty; give one, or leave it out");
         let specs = [&self.port[..], &self.host_port].concat();
-        let id = self.id.unwrap_or_else(|| derive_id(self.name.as_deref(), &specs));
+        let id = self.id.unwrap_or_else(|| derive_id(self.name.as_deref(), &specs, self.waits()));
         let name = self.name.clone().unwrap_or_else(|| default_name(id));
-        let mut config = apl::Config::new(id, name, self.port.len());
+        let mut config = apl::Config::new(id, name, 0);
         config.edge = !self.host_port.is_empty();
         config.cache = self.cache.unwrap_or(config.cache);
         config.beta = self.beta.unwrap_or(config.beta);
@@ -172,14 +195,25 @@ impl Options {
         config.counters = self.counters.unwrap_or(config.counters);
         config.hello_interval = self.hello_ms.unwrap_or(config.hello_interval);
         config.advertisement_period = self.advertise_ms.unwrap_or(config.advertisement_period);
-        config.costs = self.costs()?;
+        config.capabilities = Capabilities::ALL;
+        config.max_frame_len = NARROWEST_LINK - auth::MAX_OVERHEAD;
         config.seed = rand::random();
         config.validate()?;
         Ok(config)
     }
 
+    fn waits(&self) -> bool {
+        self.wait.unwrap_or(false)
+    }
+
+    fn plans(&self, setup: &Setup) -> Result<Vec<PortPlan>> {
+        let costs = self.costs()?.into_iter().chain(std::iter::repeat(DEFAULT_COST));
+        let plan = |((spec, role), cost)| PortPlan { spec, role, cost, wait: self.waits() };
+        Ok(setup.ports.iter().cloned().zip(costs).map(plan).collect())
+    }
+
     fn costs(&self) -> Result<Vec<u16>> {
-        let mut costs = vec![1; self.port.len()];
+        let mut costs = vec![DEFAULT_COST; self.port.len()];
         for Cost { port, cost } in &self.cost {
             let by_number = port.parse::<Port>().ok().map(usize::from);
             let index =

@@ -4,11 +4,7 @@ use std::fs;
 
 use anyhow::Result;
 
-use super::Config;
-use crate::datapath::Queues;
-use crate::io::{Device, OpenPort, Pool};
 use crate::sys;
-use crate::wire::Port;
 
 /// Checks the workers' CPUs, and keeps this thread and those it starts off them if it can.
 pub fn keep_off(cores: &[usize]) -> Result<()> {
@@ -19,38 +15,16 @@ pub fn keep_off(cores: &[usize]) -> Result<()> {
     Ok(sys::run_on(if others.is_empty() { &allowed } else { &others })?)
 }
 
-/// Gives each worker a transmit queue on every port, and its share of the receive queues.
-pub fn share_out<P: Pool>(
-    ports: Vec<OpenPort<P>>,
-    config: &Config,
-) -> (Vec<Box<dyn Device>>, Vec<Queues<P>>) {
-    let workers = 0..config.setup.workers;
-    let numa_nodes: Vec<_> =
-        workers.clone().map(|worker| numa_node(*config.cores.get(worker)?)).collect();
-    let mut shares: Vec<_> = workers.map(|_| Queues { rx: Vec::new(), tx: Vec::new() }).collect();
-    let mut devices = Vec::new();
-    for (number, port) in ports.into_iter().enumerate() {
-        let loads: Vec<_> = shares.iter().map(|share| share.rx.len()).collect();
-        let order = preference(&loads, &numa_nodes, port.device.numa_node());
-        for (worker, queue) in order.into_iter().zip(port.rx) {
-            shares[worker].rx.push((number as Port, queue));
-        }
-        shares.iter_mut().zip(port.tx).for_each(|(share, queue)| share.tx.push(queue));
-        devices.push(port.device);
-    }
-    (devices, shares)
-}
-
 /// The workers in the order in which they get a port's queues: those beside the device's
 /// memory first, and among them those with the fewest queues.
-fn preference(loads: &[usize], numa_nodes: &[Option<u32>], device: Option<u32>) -> Vec<usize> {
+pub fn preference(loads: &[usize], numa_nodes: &[Option<u32>], device: Option<u32>) -> Vec<usize> {
     let mut workers: Vec<usize> = (0..loads.len()).collect();
     workers
         .sort_by_key(|&worker| (device.is_some() && numa_nodes[worker] != device, loads[worker]));
     workers
 }
 
-fn numa_node(core: usize) -> Option<u32> {
+pub fn numa_node(core: usize) -> Option<u32> {
     let entries = fs::read_dir(format!("/sys/devices/system/cpu/cpu{core}")).ok()?;
     entries
         .flatten()

@@ -103,9 +103,12 @@ fn converse(stream: &UnixStream, node: &Handle) -> Result<()> {
         match serde_json::from_slice(&line).context("this node does not understand the request") {
             Ok(Request::Status) => answer(stream, node.status())?,
             Ok(Request::Paths) => answer(stream, node.paths())?,
-            Ok(Request::Hosts) => answer(stream, node.hosts())?,
+            Ok(Request::Hosts) => answer(stream, Ok(node.hosts()))?,
             Ok(Request::Echo(echo)) => answer(stream, node.echo(echo, || has_hung_up(stream)))?,
             Ok(Request::SetPort { port, mode }) => answer(stream, node.set_mode(port, mode))?,
+            Ok(Request::AddPort(port)) => answer(stream, node.add_port(port))?,
+            Ok(Request::RemovePort { port }) => answer(stream, node.remove_port(port))?,
+            Ok(Request::Reload) => answer(stream, node.reload())?,
             Ok(Request::Capture { port, snap_length }) => {
                 let snap_length = snap_length.clamp(1, MAX_SNAP_LENGTH);
                 match node.capture(port, snap_length as usize) {
@@ -136,6 +139,10 @@ fn stream_capture(stream: &UnixStream, capture: &Capture<'_>, snaplen: u32) -> R
     while !has_hung_up(stream) {
         pcap.flush()?;
         let first = capture.frames.recv_timeout(GLANCE);
+        if first.as_ref().is_err_and(|error| error.is_disconnected()) {
+            // The port was removed.
+            break;
+        }
         for frame in first.into_iter().chain(capture.frames.try_iter()) {
             let time = frame.time.duration_since(UNIX_EPOCH).unwrap_or_default();
             pcap.write_packet(&PcapPacket::new(time, frame.length as u32, &frame.bytes)?)?;

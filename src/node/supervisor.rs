@@ -3,7 +3,7 @@
 use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result, anyhow};
-use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 use signal_hook::iterator::{Handle, Signals};
 
 pub struct Supervisor {
@@ -21,9 +21,9 @@ impl Drop for Alarm {
 }
 
 impl Supervisor {
-    /// From here on, SIGINT and SIGTERM wait for [`wait`](Self::wait).
+    /// From here on, SIGHUP, SIGINT and SIGTERM wait for [`wait`](Self::wait).
     pub fn new() -> Result<Self> {
-        Ok(Self { signals: Signals::new([SIGINT, SIGTERM])?, threads: Vec::new() })
+        Ok(Self { signals: Signals::new([SIGHUP, SIGINT, SIGTERM])?, threads: Vec::new() })
     }
 
     pub fn spawn(
@@ -40,9 +40,15 @@ impl Supervisor {
         Ok(())
     }
 
-    /// Waits for a signal or for a thread to end. `stop` must then make all of them end.
-    pub fn wait(mut self, stop: impl FnOnce()) -> Result<()> {
-        let signal = self.signals.forever().next();
+    /// Calls `reload` at each SIGHUP, until another signal comes or a thread ends. `stop` must
+    /// then make all of them end.
+    pub fn wait(mut self, reload: impl Fn(), stop: impl FnOnce()) -> Result<()> {
+        let mut signals = self.signals.forever();
+        let mut signal = signals.next();
+        while signal == Some(SIGHUP) {
+            reload();
+            signal = signals.next();
+        }
         stop();
         let join = |(name, thread): (String, JoinHandle<Result<()>>)| {
             let result = thread.join().unwrap_or_else(|_| Err(anyhow!("it panicked")));
@@ -65,7 +71,7 @@ mod tests {
         let (stop, stopped) = crossbeam::channel::bounded(1);
         supervisor.spawn("healthy", move || Ok(stopped.recv()?)).unwrap();
         supervisor.spawn("worker-0", || panic!("on purpose")).unwrap();
-        let error = supervisor.wait(|| stop.send(()).unwrap()).unwrap_err();
+        let error = supervisor.wait(|| (), || stop.send(()).unwrap()).unwrap_err();
         assert_eq!(format!("{error:#}"), "the worker-0 thread failed: it panicked");
     }
 }

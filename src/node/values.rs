@@ -4,6 +4,10 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::str::FromStr;
 use std::time::Duration;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+
+use crate::datapath::Idle;
+
 const MAX_CORE: usize = 1023;
 
 pub fn whole_number(text: &str) -> Result<usize, &'static str> {
@@ -16,6 +20,15 @@ pub fn milliseconds(text: &str) -> Result<Duration, &'static str> {
 
 pub fn fraction(text: &str) -> Result<f64, &'static str> {
     text.parse().map_err(|_| "write a number, such as 0.7")
+}
+
+pub fn idle() -> impl TypedValueParser<Value = Idle> {
+    let choices = [
+        PossibleValue::new(Idle::Adaptive.name()).help("Sleep while there is no traffic"),
+        PossibleValue::new(Idle::Busy.name()).help("Poll all the time, for the lowest latency"),
+    ];
+    PossibleValuesParser::new(choices)
+        .map(|name| if name == Idle::Busy.name() { Idle::Busy } else { Idle::Adaptive })
 }
 
 pub fn listening_address(text: &str) -> Result<SocketAddr, &'static str> {

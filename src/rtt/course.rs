@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::control::{Client, DestinationReport, Echo, Plane, Status};
+use crate::control::{Client, DestinationReport, Echo, NodeRole, Plane, Status};
 use crate::text::decode::quote;
 use crate::wire::{NodeId, Port};
 
@@ -86,8 +86,10 @@ impl Atlas {
     }
 
     fn unreachable(&self, node: &str) -> String {
-        let hint = match self.status.node.role.as_str() {
-            "core" => "a core node keeps no paths, so give --route or start it with --cache",
+        let hint = match self.status.node.role {
+            NodeRole::Core => {
+                "a core node keeps no paths, so give --route or start it with --cache"
+            }
             _ => "`aplasia show paths` lists the nodes that it reaches",
         };
         format!("{} has no path to {node}; {hint}", self.status.node.name)

@@ -117,7 +117,7 @@ impl fmt::Display for MacAddr {
 }
 
 /// A host's address within its VLAN, and the payload of host news.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct HostAddress(u64);
 
 impl HostAddress {

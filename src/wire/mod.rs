@@ -25,6 +25,8 @@ pub(crate) mod checksum;
 pub mod control;
 pub(crate) mod envelope;
 pub(crate) mod ethernet;
+#[doc(hidden)]
+pub mod extension;
 pub(crate) mod flow;
 mod header;
 pub(crate) mod ip;
@@ -51,7 +53,7 @@ pub const ETHERTYPE: u16 = 0x88B5;
 /// The format version, in the high four bits of a frame's first byte.
 pub const VERSION: u8 = 1;
 
-/// A port of a node. Fabric ports are numbered from 0, and host ports follow.
+/// A port of a node. Those that it starts with are numbered from 0, fabric ports first.
 pub type Port = u16;
 
 /// The highest port that a route can name.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use aplasia::lab::{Backend, Rig, pause, replay};
+use aplasia::port::State;
 use nix::sys::signal::Signal;
 
 use crate::hosts::{keeps_flows_in_order_with_two_workers, works_in_each_order};
@@ -39,7 +40,7 @@ fn a_link_that_comes_up_late_works() -> Result<()> {
     chain.nodes[1].start()?;
     // Longer than the nine seconds that DPDK's examples wait for a link.
     pause(Duration::from_secs(10))?;
-    assert_eq!(chain.nodes[1].status()?.ports[0].state, "down");
+    assert_eq!(chain.nodes[1].status()?.ports[0].state, State::Down);
     let [a, b] = chain.start_in_order([0])?;
     a.reach(&b)
 }

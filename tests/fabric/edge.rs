@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use aplasia::lab::{Backend, Lab, Namespace, RawSocket, Rig, veth};
+use aplasia::port::State;
 
 use crate::support::frames::{
     BROADCAST, PLAIN, deliver, gather, is_plain, mac, next, padded, plain,
@@ -145,14 +146,13 @@ fn of_two_edges_on_one_lan_one_forwards_and_the_other_takes_over() -> Result<()>
     lan.device("bridge").bridge(&members)?;
     lab.start(|_| {})?;
 
-    let state =
-        |lab: &Lab, edge: usize| anyhow::Ok(lab.node(edge).status()?.ports[2].state.clone());
+    let state = |lab: &Lab, edge: usize| anyhow::Ok(lab.node(edge).status()?.ports[2].state);
     eventually("an election", || {
         let mut states = [state(&lab, 1)?, state(&lab, 2)?];
         states.sort();
-        Ok(states == ["standby", "up"])
+        Ok(states == [State::Up, State::Standby])
     })?;
-    let elected = if state(&lab, 1)? == "up" { 1 } else { 2 };
+    let elected = if state(&lab, 1)? == State::Up { 1 } else { 2 };
     let mut sockets = sockets(&hosts)?;
     let mut each_gets_one_copy = |mark| {
         hosts[0].reach(&hosts[1])?;

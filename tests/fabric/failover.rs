@@ -3,6 +3,7 @@
 use anyhow::Result;
 use aplasia::lab::traffic::Transfer;
 use aplasia::lab::{Backend, Lab, LinkState, Plan};
+use aplasia::port::State;
 
 use crate::support::flood::dropped;
 use crate::support::frames::{Routed, is_plain, mac, next, plain};
@@ -64,7 +65,7 @@ fn a_stream_survives_a_silent_link_which_is_used_again_once_mended(backend: Back
     let silence = |lab: &mut Lab| lab.set_link(1, 2, LinkState::Blackhole);
     let (mut lab, harm) = stream_across(ring(backend)?, [BOTH_WAYS, THE_LONG_WAY], silence)?;
     assert!(harm.lost > 0, "the link was not silent");
-    assert_eq!(lab.node(1).status()?.ports[1].state, "dead");
+    assert_eq!(lab.node(1).status()?.ports[1].state, State::Dead);
     lab.set_link(1, 2, LinkState::Up)?;
     expect_paths(&lab, 0, 3, BOTH_WAYS)?;
     let [a, b] = Host::of(&lab, [0, 3]);

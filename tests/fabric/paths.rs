@@ -22,7 +22,8 @@ fn an_edge_on_a_ring_has_two_disjoint_paths_and_a_core_node_none(backend: Backen
     let shown = show(lab.node(0), "paths")?;
     let to_n2 = shown.as_array().unwrap().iter().find(|paths| paths["name"] == "n2").unwrap();
     assert_eq!(to_n2["id"], "00:00:00:00:00:03");
-    assert_eq!(to_n2["primary"], json!({"nodes": ["n0", "n1", "n2"], "ports": [0, 1]}));
+    assert_eq!(to_n2["primary"]["nodes"], json!(["n0", "n1", "n2"]));
+    assert_eq!(to_n2["primary"]["ports"], json!([0, 1]));
     assert_eq!(to_n2["secondary"]["nodes"], json!(["n0", "n4", "n3", "n2"]));
     assert_eq!(show(lab.node(1), "paths")?, json!([]));
 

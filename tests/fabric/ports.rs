@@ -5,6 +5,7 @@ use std::process::Stdio;
 
 use anyhow::Result;
 use aplasia::lab::{Backend, Lab, LinkState, Namespace, Rig, veth};
+use aplasia::port::State;
 use nix::sys::signal::Signal;
 
 use crate::support::frames::{BROADCAST, Routed, gather, is_routed, mac, plain};
@@ -105,7 +106,7 @@ fn ports_that_start_down_work_once_they_are_up() -> Result<()> {
     let devices = [lab.switch(0).device("port0"), lab.switch(0).device("host0"), b.device.clone()];
     devices.iter().try_for_each(|device| device.set_up(false))?;
     lab.node_mut(1).start()?;
-    assert!(lab.node(1).status()?.ports.iter().all(|port| port.state == "down"));
+    assert!(lab.node(1).status()?.ports.iter().all(|port| port.state == State::Down));
     lab.node_mut(0).start()?;
     devices.iter().try_for_each(|device| device.set_up(true))?;
     a.reach(&b)
@@ -116,7 +117,7 @@ fn a_link_that_flaps_carries_traffic_again(backend: Backend) -> Result<()> {
     let [a, b] = Host::of(&lab, [0, 1]);
     for (near, far) in [(0, 1), (1, 0), (0, 1)] {
         lab.set_link(near, far, LinkState::Down)?;
-        eventually("a dead port", || Ok(lab.node(near).status()?.ports[0].state == "down"))?;
+        eventually("a dead port", || Ok(lab.node(near).status()?.ports[0].state == State::Down))?;
         lab.set_link(near, far, LinkState::Up)?;
     }
     for up in [false, true] {

@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use aplasia::lab::{Backend, Namespace, Node, RawSocket, Rig, veth};
+use aplasia::port::State;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -56,7 +57,9 @@ impl Lone {
         }
         let mut node = rig.node(&switch, "lone", arguments)?;
         node.start()?;
-        eventually("its ports", || Ok(node.status()?.ports.iter().all(|port| port.state == "up")))?;
+        eventually("its ports", || {
+            Ok(node.status()?.ports.iter().all(|port| port.state == State::Up))
+        })?;
         Ok(Self { node, switch, peers, macs, _rig: rig })
     }
 

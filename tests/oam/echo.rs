@@ -5,6 +5,7 @@ use std::process::Stdio;
 
 use anyhow::Result;
 use aplasia::lab::{Backend, Lab, LinkState, PATIENCE, wait_for};
+use aplasia::port::State;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::{Value, json};
@@ -58,7 +59,7 @@ fn an_echo_that_cannot_arrive_exits_with_1_and_says_why() -> Result<()> {
     expect(&lab, 0, "ping -c 1", 2, "required");
 
     lab.set_link(1, 2, LinkState::Down)?;
-    let is_down = || Ok((lab.node(1).status()?.ports[1].state != "up").then_some(()));
+    let is_down = || Ok((lab.node(1).status()?.ports[1].state != State::Up).then_some(()));
     wait_for("the loss of carrier", PATIENCE, is_down)?;
     lab.converge()?;
     expect(&lab, 0, "ping -c 1 -W 20 --route 0,1,1", 1, "port 1 of n1 is dead");

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result};
 use aplasia::lab::{Lab, Namespace, veth};
+use aplasia::port::State;
 
 use crate::mixed::{self, KEY, expect_one_lan};
 use crate::support::host::Host;
@@ -50,6 +51,6 @@ fn expect_election(lab: &Lab) -> Result<()> {
     };
     eventually("one edge to forward and one to stand by", || {
         let states = [state(EDGES[0])?, state(EDGES[1])?];
-        Ok(states == ["up", "standby"] || states == ["standby", "up"])
+        Ok(states == [State::Up, State::Standby] || states == [State::Standby, State::Up])
     })
 }

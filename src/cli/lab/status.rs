@@ -9,6 +9,7 @@ use aplasia::control::{Client, DestinationReport, Status};
 use aplasia::lab::drawing::Drawing;
 use aplasia::lab::keeper::KeptLab;
 use aplasia::lab::{Backend, End, Layout, Site};
+use aplasia::port::State;
 use aplasia::wire::{NodeId, Port};
 use serde::Serialize;
 
@@ -128,7 +129,7 @@ impl<'a> LinkRow<'a> {
         };
         let lacks_carrier = |end: End| {
             let mut ports = statuses[end.node].iter().flat_map(|status| &status.ports);
-            ports.any(|port| port.port == end.port && port.state == "down")
+            ports.any(|port| port.port == end.port && port.state == State::Down)
         };
         let state = if lacks_carrier(a) || lacks_carrier(b) {
             "down"

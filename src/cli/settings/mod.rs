@@ -32,7 +32,7 @@ impl Settings {
             options.update_from_arg_matches(&self.flags)?;
         }
         let mut config = options.resolve().map_err(usage)?;
-        config.key = options.read_key()?;
+        config.keys = options.read_keys()?;
         Ok(config)
     }
 }

@@ -3,11 +3,15 @@
 use std::collections::VecDeque;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use std::time::Instant;
+
 use crate::counters::Drops;
 use crate::datapath::{
-    Destination, Idle, Link, Path, PortState, Queues, Settings, Shared, Snapshot, Worker,
+    Destination, Idle, Path, PortView, Queues, Settings, Shared, Snapshot, Tallies, Worker,
 };
 use crate::io::{BURST, Batch, Buffer, HeapBuffer, HeapPool, Pool, RxQueue, Sent, TxQueue};
+use crate::port::Role;
+use crate::wire::control::Capabilities;
 use crate::wire::{MacAddr, NodeId, Port};
 
 /// The far end of a port.
@@ -45,48 +49,69 @@ impl TxQueue<HeapBuffer> for Plug {
     }
 }
 
-/// A node without a slow path. Its links and paths are whatever the test says.
+/// Each hop is the node that sends, its output port, and the next node's input port.
+pub type Hops<'a> = &'a [(u64, Port, Port)];
+
+/// A node without a slow path. Its ports, its paths and its time are whatever the test says.
 pub struct Bench {
     pub shared: Arc<Shared>,
     pub worker: Worker<HeapPool>,
-    pub links: Vec<Link>,
+    pub ports: Vec<PortView>,
+    pub now: Instant,
     destinations: Vec<Arc<Destination>>,
     plugs: Vec<Plug>,
 }
 
 impl Bench {
-    pub fn settings(id: u64, fabric_ports: usize, host_ports: usize) -> Settings {
-        let id = NodeId::new(id);
-        Settings {
-            id,
-            fabric_ports,
-            host_ports,
-            reroute_early: false,
-            spread: false,
-            idle: Idle::Busy,
-        }
+    pub fn new(id: u64, fabric_ports: usize, host_ports: usize) -> Self {
+        Self::with(Self::settings(id), fabric_ports, host_ports)
     }
 
-    pub fn new(settings: Settings) -> Self {
+    pub fn settings(id: u64) -> Settings {
+        Settings::new(NodeId::new(id), Idle::Busy)
+    }
+
+    pub fn with(settings: Settings, fabric_ports: usize, host_ports: usize) -> Self {
         let shared = Shared::new(settings, 1).unwrap();
-        let plugs: Vec<_> = (0..settings.ports()).map(|_| Plug::default()).collect();
-        let queues = Queues {
-            rx: (0..).zip(&plugs).map(|(port, plug)| (port, Box::new(plug.clone()) as _)).collect(),
-            tx: plugs.iter().map(|plug| Box::new(plug.clone()) as _).collect(),
-        };
-        let worker = Worker::new(shared.clone(), 0, HeapPool::new(2048, 4096), queues);
-        Self { shared, worker, links: vec![Link::Up; plugs.len()], destinations: Vec::new(), plugs }
+        let worker = Worker::new(shared.clone(), 0, HeapPool::new(10_000, 4096));
+        let (ports, destinations, plugs) = Default::default();
+        let mut bench = Self { shared, worker, ports, now: Instant::now(), destinations, plugs };
+        (0..fabric_ports).for_each(|_| bench.add_port(Role::Fabric));
+        (0..host_ports).for_each(|_| bench.add_port(Role::Host));
+        bench
     }
 
-    /// Each hop is the node that sends, its output port, and the next node's input port.
-    pub fn add_edge(&mut self, id: u64, paths: &[&[(u64, Port, Port)]]) {
+    pub fn add_port(&mut self, role: Role) {
+        let (port, plug) = (self.ports.len(), Plug::default());
+        self.ports.push(PortView::new(role, Tallies::new(1)));
+        self.ports[port].set_addresses(MacAddr([2, 0, 0, 0, 0, port as u8]), None);
+        self.publish();
+        let queues = Queues { rx: Some(Box::new(plug.clone())), tx: Some(Box::new(plug.clone())) };
+        self.worker.swap_queues(port as Port, queues);
+        self.plugs.push(plug);
+    }
+
+    /// An edge that states no capability, on paths that are not measured.
+    pub fn add_edge(&mut self, id: u64, paths: &[Hops<'_>]) {
+        let paths: Vec<_> = paths.iter().map(|&hops| (hops, None)).collect();
+        self.add_measured_edge(id, Capabilities::NONE, &paths);
+    }
+
+    pub fn add_measured_edge(
+        &mut self,
+        id: u64,
+        can: Capabilities,
+        paths: &[(Hops<'_>, Option<u16>)],
+    ) {
         let id = NodeId::new(id);
-        let paths = paths.iter().map(|hops| {
+        let paths = paths.iter().map(|&(hops, mtu)| {
             let hops: Vec<_> =
                 hops.iter().map(|&(node, out, input)| (NodeId::new(node), out, input)).collect();
-            Path::new(id, &hops).unwrap()
+            Path::new(id, &hops, mtu).unwrap()
         });
-        self.destinations.push(Arc::new(Destination::new(id, true, paths).unwrap()));
+        let mut edge = Destination::new(id, true, paths).unwrap();
+        edge.capabilities = can;
+        self.destinations.push(Arc::new(edge));
     }
 
     pub fn cable(&self, port: Port) -> MutexGuard<'_, Cable> {
@@ -94,19 +119,16 @@ impl Bench {
     }
 
     pub fn publish(&self) {
-        let state =
-            |(port, &link)| PortState::new(link, MacAddr([2, 0, 0, 0, 0, port as u8]), None);
-        let ports = self.links.iter().enumerate().map(state).collect();
-        self.shared
-            .snapshot
-            .store(Arc::new(Snapshot::new(ports, self.destinations.iter().cloned())));
+        let ports = self.ports.iter().cloned().map(Some).collect();
+        let destinations = Arc::new(self.destinations.iter().cloned().collect());
+        self.shared.publish(Snapshot::new(ports, destinations));
     }
 
     /// Polls until nothing moves, and gives what left each port.
     pub fn settle(&mut self) -> Vec<(Port, Vec<u8>)> {
         self.publish();
-        while self.worker.poll().frames > 0 {}
-        self.worker.poll();
+        while self.worker.poll(self.now).frames > 0 {}
+        self.worker.poll(self.now);
         let sent = |port| {
             std::mem::take(&mut self.cable(port).outgoing)
                 .into_iter()
@@ -122,7 +144,7 @@ impl Bench {
 
     /// Each port's drops so far.
     pub fn drops(&self) -> Vec<(Port, &'static str, u64)> {
-        let ports = (0..).zip(&self.shared.counters[0].ports);
+        let ports = (0..).zip(self.ports.iter().map(|port| port.tallies.of(0)));
         let all = ports.flat_map(|(port, counters)| {
             counters.drops.by_name().map(move |(name, count)| (port, name, count))
         });

@@ -2,11 +2,18 @@
 
 mod bench;
 mod edge;
+mod fitting;
+mod joining;
+mod ports;
 mod recovery;
 mod transit;
 
+use std::time::Duration;
+
 use bench::Bench;
 
+use crate::port::{Role, State};
+use crate::wire::control::Capabilities;
 use crate::wire::{ETHERTYPE, Header, Kind, MacAddr, NodeId, Port, Route, RoutedFrame, ethernet};
 
 fn header(kind: Kind, source: u64, destination: u64) -> Header {

@@ -7,7 +7,7 @@ use crate::io::BATCH;
 use crate::seeded;
 
 fn core() -> Bench {
-    Bench::new(Bench::settings(2, 3, 1))
+    Bench::new(2, 3, 1)
 }
 
 fn passing(output: Port) -> Vec<u8> {
@@ -54,7 +54,7 @@ fn each_bad_frame_is_counted_by_its_reason() {
 fn an_echo_is_answered_along_the_way_back() {
     let request = routed(header(Kind::ECHO_REQUEST, 1, 3), &[9, 1], b"token---");
     let at_the_end = only(1, core().feed(2, &request));
-    let reply = only(0, Bench::new(Bench::settings(3, 1, 0)).feed(0, &at_the_end));
+    let reply = only(0, Bench::new(3, 1, 0).feed(0, &at_the_end));
     let reply = only(2, core().feed(1, &reply));
     assert_eq!(parsed(&reply).header(), header(Kind::ECHO_REPLY, 3, 1));
     assert_eq!(parsed(&reply).payload(), b"token---");
@@ -62,7 +62,7 @@ fn an_echo_is_answered_along_the_way_back() {
 
 #[test]
 fn ports_past_255_need_wide_slots() {
-    let mut node = Bench::new(Bench::settings(2, 300, 0));
+    let mut node = Bench::new(2, 300, 0);
     let wide = only(290, node.feed(280, &passing(290)));
     assert_eq!(wide[38..40], (0x8000 + 280u16).to_be_bytes());
     assert_eq!(
@@ -93,9 +93,9 @@ fn hellos_overtake_a_storm_of_other_control_frames() {
     node.cable(0).incoming.extend(std::iter::repeat_n(control(0x19), 5000));
     node.feed(0, &control(0x18));
     assert!(
-        matches!(node.shared.next_punt(), Some(Punt::Control { bytes, .. }) if bytes[0] == 0x18)
+        matches!(node.shared.next_punt(), Some((0, Punt::Control { bytes, .. })) if bytes[0] == 0x18)
     );
-    assert_eq!(node.drops(), [(0, "slow_path_full", 5000 - 4096)]);
+    assert_eq!(node.drops(), [(0, "slow_path_full", 5000 - 4096 / 2)]);
 }
 
 proptest! {

@@ -10,6 +10,7 @@ use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
 use crate::control::{PortReport, QueueReport, Status};
+use crate::port::State;
 use crate::text::printable;
 
 type Labels = Vec<(&'static str, String)>;
@@ -38,7 +39,7 @@ impl Scrape {
         let identity = vec![
             ("name", printable(&node.name).into_owned()),
             ("id", node.id.to_string()),
-            ("role", node.role.clone()),
+            ("role", node.role.to_string()),
             ("backend", node.backend.clone()),
             ("version", env!("CARGO_PKG_VERSION").to_owned()),
         ];
@@ -62,6 +63,7 @@ impl Scrape {
             ("failovers", "Primary paths lost to a failure.", node.failovers),
             ("returned_frames", "Frames turned around at a dead port.", node.returned_frames),
             ("rerouted_frames", "Frames put on another path.", node.rerouted_frames),
+            ("split_frames", "Frames split to fit their path.", node.split_frames),
         ] {
             out.counter(name, help, [(Labels::new(), value)])?;
         }
@@ -79,12 +81,19 @@ impl Scrape {
         let ports = || self.0.ports.iter();
         let labels = |port: &PortReport, more: Option<(&'static str, String)>| -> Labels {
             let device = printable(&port.name).into_owned();
-            let own =
-                [("port", port.port.to_string()), ("device", device), ("role", port.role.clone())];
+            let own = [
+                ("port", port.port.to_string()),
+                ("device", device),
+                ("role", port.role.to_string()),
+            ];
             own.into_iter().chain(more).collect()
         };
-        let up = ports().map(|port| (labels(port, None), (port.state == "up").into()));
+        let up = ports().map(|port| (labels(port, None), (port.state == State::Up).into()));
         out.gauge("port_up", "Whether the port forwards.", up)?;
+        let mtus = ports().filter_map(|port| Some((labels(port, None), port.mtu?.into())));
+        out.gauge("port_mtu_bytes", "What crosses the port's link.", mtus)?;
+        let problems = ports().map(|port| (labels(port, None), port.problem.is_some().into()));
+        out.gauge("port_problem", "Whether something is wrong with the port.", problems)?;
 
         let by_queue = |count: fn(&QueueReport) -> u64| {
             let queues =

@@ -1,71 +1,152 @@
-//! Keeping hosts reachable when a LAN's way into the fabric changes.
+//! Keeping hosts reachable as LANs' ways into the fabric change, and as other edges come and go.
 
+use std::sync::Arc;
+use std::time::Duration;
+
+use foldhash::HashSet;
 use log::Level;
 
-use super::SlowPath;
-use crate::datapath::{Location, Outgoing};
-use crate::node::lan::Action;
-use crate::wire::lan::{LanProbe, Vlan};
-use crate::wire::{Header, HostAddress, Kind, Port};
+use super::journal::Journal;
+use super::publish::{Publisher, name_of};
+use super::table::PortTable;
+use crate::apl::Router;
+use crate::datapath::{Location, Permit, Shared};
+use crate::lan::{Action, Duty, Lans};
+use crate::port::Role;
+use crate::wire::lan::LanProbe;
+use crate::wire::{Header, HostAddress, Kind, NodeId, Port};
 
 /// How many remote hosts a LAN is told of at a takeover. It relearns the rest as they talk.
 const MAX_RETAUGHT: usize = 2048;
+/// How many edges are remembered as being out of reach.
+const MAX_LOST: usize = 4096;
 
-impl SlowPath {
-    pub(super) fn follow_lans(&mut self) {
-        for action in std::mem::take(&mut self.lans.actions) {
-            match action {
-                Action::Probe(port, probe) => self.send_to_lan(port, probe.to_frame(Vlan::NONE)),
-                Action::Claim(claim) => self.tell_edges(Kind::LAN_CLAIM, &claim.to_bytes()),
-                Action::StandBy(port, winner) => {
-                    let winner = self.name_of(winner);
-                    self.log(
-                        Level::Info,
-                        port,
-                        format!("standing by, as {winner} forwards for this LAN"),
-                    );
-                    self.abandon_hosts(port);
-                }
-                Action::TakeOver { port, token, from } => {
-                    self.log(Level::Info, port, "now forwarding for this LAN");
-                    // The hosts that we knew through that edge may be on this very LAN.
-                    self.shared.hosts.forget(Location::Edge(from));
-                    self.reteach(port, LanProbe::forwarding(token));
-                }
-            }
-        }
-        self.hosts_gone.sort_unstable();
-        self.hosts_gone.dedup();
-        self.hosts_gone.drain(..).for_each(|edge| self.shared.hosts.forget(Location::Edge(edge)));
+pub struct Edge {
+    pub lans: Lans,
+    shared: Arc<Shared>,
+    /// What the election has asked for, and is done once the workers know the ports' states.
+    actions: Vec<Action>,
+    /// The places whose hosts are to be forgotten at the end of this turn.
+    gone: HashSet<Location>,
+    doubts_own_hosts: bool,
+    lost: HashSet<NodeId>,
+}
+
+impl Edge {
+    pub fn new(lans: Lans, shared: Arc<Shared>) -> Self {
+        let (gone, lost) = Default::default();
+        Self { lans, shared, actions: Vec::new(), gone, doubts_own_hosts: false, lost }
     }
 
-    /// Frames for the hosts of `port` are flooded from now on, and so find them anywhere.
-    pub(super) fn abandon_hosts(&self, port: Port) {
-        self.shared.hosts.forget(Location::Port(port));
-        self.tell_edges(Kind::HOST_NEWS, &HostAddress::ALL_GONE.to_bytes());
+    /// Frames for its hosts are flooded from now on, and so find them anywhere.
+    pub fn forget(&mut self, location: Location) {
+        self.gone.insert(location);
+    }
+
+    /// While an edge is out of reach, news of hosts that leave it or join it is missed.
+    pub fn lose(&mut self, now: Duration, id: NodeId) {
+        self.lans.edge_lost(now, id);
+        self.forget(Location::Edge(id));
+        if self.lost.len() == MAX_LOST {
+            self.lost.clear();
+        }
+        self.lost.insert(id);
+    }
+
+    pub fn find(&mut self, now: Duration, id: NodeId) {
+        self.lans.edge_found(now, id);
+        self.doubts_own_hosts |= self.lost.remove(&id);
+    }
+
+    /// Runs the election's timers, and gives each host port the permit that it is due.
+    pub fn elect(&mut self, now: Duration, ports: &mut PortTable) {
+        self.lans.note_running(self.shared.served_at(now));
+        self.lans.advance(now);
+        for record in ports.in_use_mut().filter(|record| record.role == Role::Host) {
+            let Duty::Forwarding { term, until } = self.lans.duty(record.number) else {
+                record.term = None;
+                continue;
+            };
+            record.term.take_if(|(held, _)| *held != term);
+            record
+                .term
+                .get_or_insert_with(|| (term, Permit::new(self.shared.started)))
+                .1
+                .renew(until);
+        }
+        while let Some(action) = self.lans.poll_action() {
+            match action {
+                Action::Clear(port, vlan) => {
+                    if let Some((_, permit)) = ports.get_mut(port).and_then(|it| it.term.as_mut()) {
+                        permit.cover(vlan);
+                    }
+                }
+                other => self.actions.push(other),
+            }
+        }
+    }
+
+    /// Sends what is due, and brings the host table up to date.
+    pub fn act(
+        &mut self,
+        ports: &PortTable,
+        paths: &Publisher,
+        router: &Router,
+        log: &mut Journal,
+    ) {
+        let mut takeovers = Vec::new();
+        for action in std::mem::take(&mut self.actions) {
+            match action {
+                Action::Probe(port, vlan, probe) => ports.send(port, probe.to_frame(vlan), None),
+                Action::Claim(claim) => {
+                    self.tell_edges(Kind::LAN_CLAIM, &claim.to_bytes(), ports, paths)
+                }
+                Action::StandBy(port, winner) => {
+                    let winner = name_of(router, winner);
+                    let message = format!("standing by, as {winner} forwards for this LAN");
+                    log.write_of(Level::Info, ports.get(port), message);
+                    self.forget(Location::Port(port));
+                }
+                Action::TakeOver { port, token, from } => {
+                    log.write_of(Level::Info, ports.get(port), "now forwarding for this LAN");
+                    // The hosts that we knew through that edge may be on this very LAN.
+                    self.forget(Location::Edge(from));
+                    takeovers.push((port, LanProbe::forwarding(token)));
+                }
+                Action::Clear(..) => {}
+            }
+        }
+        if self.gone.iter().any(|location| matches!(location, Location::Port(_))) {
+            self.tell_edges(Kind::HOST_NEWS, &HostAddress::ALL_GONE.to_bytes(), ports, paths);
+        }
+        self.sweep();
+        takeovers.into_iter().for_each(|(port, probe)| self.reteach(port, probe, ports, paths));
+    }
+
+    fn sweep(&mut self) {
+        let own = std::mem::take(&mut self.doubts_own_hosts);
+        if own || !self.gone.is_empty() {
+            let is_gone = |at| self.gone.contains(&at) || (own && matches!(at, Location::Port(_)));
+            self.shared.hosts.forget(is_gone);
+            self.gone.clear();
+        }
     }
 
     /// The LAN's bridges still send frames for remote hosts to the edge that went away.
-    fn reteach(&self, port: Port, probe: LanProbe) {
-        let reachable =
-            |location| matches!(location, Location::Edge(id) if self.publisher.is_edge(id));
+    fn reteach(&self, port: Port, probe: LanProbe, ports: &PortTable, paths: &Publisher) {
+        let reachable = |location| matches!(location, Location::Edge(id) if paths.is_edge(id));
         let remote = self.shared.hosts.entries().filter(|&(_, location, _)| reachable(location));
-        remote.take(MAX_RETAUGHT).for_each(|(host, ..)| {
-            self.send_to_lan(port, probe.to_frame_from(host, Vlan::customer(host.vlan())))
-        });
+        for (host, ..) in remote.take(MAX_RETAUGHT) {
+            ports.send(port, probe.to_frame_from(host, self.lans.tag_of(port, host.vlan())), None);
+        }
     }
 
-    fn send_to_lan(&self, port: Port, frame: Vec<u8>) {
-        self.send(Outgoing { port, frame, sent_at: None });
-    }
-
-    fn tell_edges(&self, kind: Kind, payload: &[u8]) {
-        for edge in self.publisher.destinations().filter(|destination| destination.is_edge) {
-            let route = edge.primary_route();
-            if let Ok(bytes) =
-                Header::new(kind, self.shared.settings.id, edge.id).encode(route, payload)
-            {
-                self.send_to_fabric(route.first_port(), &bytes, None);
+    fn tell_edges(&self, kind: Kind, payload: &[u8], ports: &PortTable, paths: &Publisher) {
+        for edge in paths.destinations().filter(|destination| destination.is_edge) {
+            let (header, route) =
+                (Header::new(kind, self.shared.settings.id, edge.id), edge.primary_route());
+            if let Ok(bytes) = header.encode(route, payload) {
+                ports.send_to_fabric(route.first_port(), &bytes, None);
             }
         }
     }

@@ -1,115 +1,76 @@
 //! The thread that runs the protocols, and owns all their state.
+//!
+//! This file is its loop: it hands each command, frame and timer to the part that it is for.
 
+mod command;
+mod echo;
 mod edge;
-mod frames;
-mod routing;
+mod gate;
+mod journal;
+mod protocols;
+mod publish;
+mod record;
+mod status;
+mod symptoms;
+mod table;
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use crossbeam::channel::{Receiver, Sender, bounded};
+use anyhow::{Result, ensure};
+use crossbeam::channel::Receiver;
 use log::Level;
 
-pub use frames::Stamp;
+pub use command::{Command, Mailbox, Sight};
 
-use super::Config;
-use super::auth::Key;
-use super::echo::Echoes;
-use super::journal::Journal;
-use super::lan::Lans;
-use super::publish::Publisher;
-use crate::apl::Router;
-use crate::control::PortMode;
-use crate::counters::Drops;
-use crate::datapath::{Link, PortState, Punt, Shared, Tap};
-use crate::io::{Device, Sleeper};
-use crate::wire::lan::LanToken;
-use crate::wire::{MacAddr, NodeId, Port};
+use super::config::Config;
+use crate::apl::{Event, Rejected};
+use crate::control::{Echo, EchoOutcome, Plane};
+use crate::counters::DropReason;
+use crate::datapath::{Location, Punt, Shared};
+use crate::io::Sleeper;
+use crate::port::Role;
+use crate::wire::payload::EchoToken;
+use crate::wire::{Kind, MacAddr, Port, Route};
+use command::Reply;
+use echo::{Echoes, Launch};
+use gate::Gate;
+use protocols::Protocols;
+use publish::{Publisher, name_of};
 
 /// How many punts are handled before the timers get their turn.
 const PUNTS_PER_TURN: usize = 64;
 const HOUSEKEEPING: Duration = Duration::from_secs(1);
 
-/// Work that another thread needs done with the slow path's state.
-pub type Job = Box<dyn FnOnce(&mut SlowPath) + Send>;
-
-pub struct PortRecord {
-    pub name: String,
-    mac: MacAddr,
-    carrier: bool,
-    mode: PortMode,
-    /// The address from which the neighbour's last hello came.
-    neighbor_mac: Option<MacAddr>,
-    /// When data was last seen to arrive, as the workers give it.
-    heard_at: u64,
-    pub taps: Vec<Tap>,
-    pub drops: Drops,
-}
-
-impl PortRecord {
-    fn is_up(&self) -> bool {
-        self.carrier && self.mode != PortMode::Down
-    }
-}
-
 pub struct SlowPath {
-    pub shared: Arc<Shared>,
-    pub router: Router,
-    pub ports: Vec<PortRecord>,
-    pub lans: Lans,
-    pub echoes: Echoes,
-    pub journal: Journal,
+    config: Arc<Config>,
+    shared: Arc<Shared>,
+    commands: Receiver<Command>,
+    protocols: Protocols,
+    gate: Gate,
+    echoes: Echoes,
     publisher: Publisher,
-    key: Option<Key>,
-    jobs: Receiver<Job>,
     /// The time since the node's start, as of this turn.
     now: Duration,
     next_housekeeping: Duration,
-    /// Edges whose hosts are to be forgotten at the end of this turn.
-    hosts_gone: Vec<NodeId>,
 }
 
 impl SlowPath {
-    /// Also publishes the first snapshot.
-    pub fn new(
-        config: &Config,
-        shared: Arc<Shared>,
-        devices: &[Box<dyn Device>],
-        carriers: &[bool],
-    ) -> Result<(Self, Sender<Job>)> {
-        let record = |port: usize| PortRecord {
-            name: config.setup.ports[port].0.name(),
-            mac: devices[port].condition().map_or(MacAddr([0; 6]), |now| now.mac),
-            carrier: false,
-            mode: PortMode::Up,
-            neighbor_mac: None,
-            heard_at: 0,
-            taps: Vec::new(),
-            drops: Drops::default(),
-        };
-        let (sender, jobs) = bounded(64);
-        let settings = shared.settings;
-        let mut slow_path = Self {
-            router: Router::new(config.routing.clone(), Duration::ZERO)?,
-            ports: (0..devices.len()).map(record).collect(),
-            lans: Lans::new(settings.id, settings.host_port_range(), || LanToken(rand::random())),
-            echoes: Echoes::default(),
-            journal: Journal::new()?,
+    /// A slow path without ports.
+    pub fn new(config: Arc<Config>, shared: Arc<Shared>) -> Result<(Self, Mailbox)> {
+        let (mailbox, commands) = Mailbox::new(shared.slow_path.clone());
+        let slow_path = Self {
+            commands,
+            protocols: Protocols::new(&config, &shared)?,
+            gate: Gate::new(config.routing.id, config.keys.clone()),
+            echoes: Echoes::new(shared.settings),
             publisher: Publisher::default(),
-            key: config.key.clone(),
-            shared,
-            jobs,
             now: Duration::ZERO,
             next_housekeeping: Duration::ZERO,
-            hosts_gone: Vec::new(),
+            config,
+            shared,
         };
-        for (port, &carrier) in carriers.iter().enumerate() {
-            slow_path.ports[port].carrier = carrier;
-            slow_path.apply_link(port as Port);
-        }
-        slow_path.publish();
-        Ok((slow_path, sender))
+        Ok((slow_path, mailbox))
     }
 
     pub fn run(mut self) {
@@ -117,129 +78,211 @@ impl SlowPath {
         while !self.shared.is_stopping() {
             self.turn();
             let timers = [
-                self.router.next_deadline(),
-                self.lans.next_deadline(),
+                self.protocols.router.next_deadline(),
+                self.protocols.edge.lans.next_deadline(),
                 self.publisher.next_deadline(),
             ];
             let deadline = timers.into_iter().fold(self.next_housekeeping, Duration::min);
             if let Some(wait) = deadline.checked_sub(self.shared.started.elapsed()) {
                 let shared = &self.shared;
                 sleeper.sleep(wait, [], || {
-                    shared.has_punts() || !self.jobs.is_empty() || shared.is_stopping()
+                    shared.has_punts() || !self.commands.is_empty() || shared.is_stopping()
                 });
             }
         }
     }
 
     fn turn(&mut self) {
-        self.note_traffic();
+        self.protocols.note_traffic(self.now);
         self.now = self.shared.started.elapsed();
-        if let Ok(job) = self.jobs.try_recv() {
-            job(self);
+        if let Ok(command) = self.commands.try_recv() {
+            self.obey(command);
         }
         for _ in 0..PUNTS_PER_TURN {
-            let Some(punt) = self.shared.next_punt() else { break };
-            self.handle(punt);
+            let Some((port, punt)) = self.shared.next_punt() else { break };
+            self.handle(port, punt);
         }
-        if self.now >= self.router.next_deadline() {
-            self.router.advance(self.now);
+        if self.now >= self.protocols.router.next_deadline() {
+            self.protocols.router.advance(self.now);
         }
         if self.now >= self.next_housekeeping {
             self.keep_house();
         }
+        self.settle();
+    }
+
+    /// Passes on all that the protocols have decided.
+    fn settle(&mut self) {
         self.follow_router();
-        self.lans.advance(self.now);
+        let Protocols { ports, router, edge, journal, .. } = &mut self.protocols;
+        edge.elect(self.now, ports);
         // A port must be open in the workers' eyes before frames are sent on it.
-        self.publish();
-        self.send_for_router();
-        self.follow_lans();
+        self.publisher.publish(self.now, ports.views(router), &self.shared);
+        while let Some(frame) = router.poll_transmit() {
+            self.gate.send(self.now, ports, frame.port, frame.bytes, None);
+        }
+        edge.act(ports, &self.publisher, router, journal);
         self.shared.wake_workers();
     }
 
-    fn handle(&mut self, punt: Punt) {
-        match punt {
-            Punt::Control { port, sender, bytes, at } => {
-                if let Err(reason) = self.receive_control(port, sender, &bytes, at) {
-                    self.ports[usize::from(port)].drops.add(reason, 1);
+    fn obey(&mut self, command: Command) {
+        let (now, protocols) = (self.now, &mut self.protocols);
+        match command {
+            Command::Add(plan, number, reply) => {
+                let added = protocols.add(now, &plan, number);
+                self.answer(&reply, added);
+            }
+            Command::Observe(port, sight) => protocols.observe(now, port, sight),
+            Command::Leave(port, reply) => {
+                let had_neighbor = protocols.leave(now, port);
+                self.answer(&reply, had_neighbor);
+            }
+            Command::Retire(port) => {
+                protocols.retire(now, port);
+                self.gate.remove_port(port);
+            }
+            Command::SetCost(port, cost) => protocols.router.set_cost(now, port, cost),
+            Command::SetKeys(keys, reply) => {
+                self.gate.set_keys(now, &protocols.ports, keys);
+                self.answer(&reply, Ok(()));
+            }
+            Command::SetMode(port, mode, reply) => {
+                let set = protocols.set_mode(now, port, mode);
+                self.answer(&reply, set);
+            }
+            Command::AddMirror(port, mirror, reply) => {
+                let added = protocols.ports.find(port).map(|record| record.mirrors.push(mirror));
+                self.answer(&reply, added);
+            }
+            Command::RemoveMirror(port, id) => {
+                if let Some(record) = protocols.ports.get_mut(port) {
+                    record.mirrors.retain(|mirror| mirror.id != id);
                 }
             }
-            Punt::Failure { node, port } => self.router.link_failed(self.now, node, port),
+            Command::Echo(echo, reply) => _ = reply.send(self.send_echo(&echo)),
+            Command::AbandonEcho(token) => self.echoes.abandon(token),
+            Command::Status(reply) => {
+                _ = reply.send(Ok(status::gather(now, protocols, &self.config, &self.shared)));
+            }
+        }
+    }
+
+    fn answer<T>(&mut self, reply: &Reply<T>, answer: Result<T>) {
+        self.settle();
+        // The one who asked may have left.
+        let _ = reply.send(answer);
+    }
+
+    fn handle(&mut self, port: Port, punt: Punt) {
+        let (now, Protocols { router, edge, .. }) = (self.now, &mut self.protocols);
+        match punt {
+            Punt::Control { sender, bytes, at } => {
+                if let Err(reason) = self.receive_control(port, sender, &bytes, at) {
+                    self.protocols.ports.count(port, reason);
+                }
+            }
+            Punt::Failure { node, port } => router.link_failed(now, node, port),
             Punt::Echo { token, from, dead_port, at } => {
                 self.echoes.finish(token, from, dead_port, at)
             }
-            Punt::LanProbe { port, probe } => self.lans.hear_probe(self.now, port, probe),
-            Punt::LanClaim { from, claim } => self.lans.hear_claim(self.now, from, claim),
-            Punt::HostsGone { from } => self.hosts_gone.push(from),
+            Punt::LanProbe(vlan, probe) => edge.lans.hear_probe(now, port, vlan, probe),
+            Punt::NewVlan(vlan) => edge.lans.see_vlan(now, port, vlan),
+            Punt::LanClaim { from, claim } => edge.lans.hear_claim(now, from, claim),
+            Punt::HostsGone { from } => edge.forget(Location::Edge(from)),
+        }
+    }
+
+    fn receive_control(
+        &mut self,
+        port: Port,
+        sender: MacAddr,
+        bytes: &[u8],
+        at: Instant,
+    ) -> Result<(), DropReason> {
+        let Protocols { ports, router, .. } = &mut self.protocols;
+        ports.check_route(port)?;
+        if !self.gate.admit(self.now, ports, port, bytes)? {
+            return Ok(());
+        }
+        let kind = bytes.first().copied().and_then(Kind::of);
+        if kind == Some(Kind::CONTROL_ECHO) {
+            if let Some((output, frame)) = self.echoes.relay(port, bytes, at)? {
+                ports.check_route(output)?;
+                self.gate.send(self.now, ports, output, frame, None);
+            }
+            return Ok(());
+        }
+        router.receive(self.now, port, bytes).map_err(|rejected| match rejected {
+            Rejected::UnknownType => DropReason::UnknownType,
+            Rejected::PortDown => DropReason::LinkDown,
+            Rejected::NotNeighbor | Rejected::OwnId => DropReason::NotNeighbor,
+            Rejected::Malformed => DropReason::BadControl,
+        })?;
+        if let Some(record) = ports.get_mut(port).filter(|_| kind == Some(Kind::HELLO)) {
+            record.neighbor_mac = Some(sender);
+        }
+        Ok(())
+    }
+
+    fn send_echo(&mut self, echo: &Echo) -> Result<(EchoToken, Receiver<EchoOutcome>)> {
+        let (route, ports) = (Route::from_ports(&echo.route)?, &self.protocols.ports);
+        let port = route.first_port();
+        ensure!(
+            ports.check_route(port).is_ok(),
+            "port {port} is not one of the node's fabric ports"
+        );
+        let Launch { token, bytes, sent_at, outcome } =
+            self.echoes.begin(echo, &route, self.gate.overhead())?;
+        match echo.plane {
+            Plane::Data => ports.send_to_fabric(port, &bytes, Some(sent_at)),
+            Plane::Control => self.gate.send(self.now, ports, port, bytes, Some(sent_at)),
+        }
+        Ok((token, outcome))
+    }
+
+    fn follow_router(&mut self) {
+        let Protocols { ports, router, edge, journal, .. } = &mut self.protocols;
+        while let Some(event) = router.poll_event() {
+            let (level, port, message) = match event {
+                Event::PathsChanged(id) => {
+                    let was_edge = self.publisher.is_edge(id);
+                    self.publisher.update(router, id);
+                    match (was_edge, self.publisher.is_edge(id)) {
+                        (false, true) => edge.find(self.now, id),
+                        (true, false) => edge.lose(self.now, id),
+                        _ => {}
+                    }
+                    continue;
+                }
+                Event::NeighborUp { port, id } => {
+                    (Level::Info, Some(port), format!("neighbour {} is up", name_of(router, id)))
+                }
+                Event::NeighborDown { port, id, cause } => {
+                    let name = name_of(router, id);
+                    (Level::Warn, Some(port), format!("neighbour {name} is lost: {cause}"))
+                }
+                Event::DuplicateId(id) => {
+                    let advice = "two nodes use it; give one another --id";
+                    (Level::Error, None, format!("duplicate id {id}: {advice}"))
+                }
+                Event::PathTooLong(id) => {
+                    let name = name_of(router, id);
+                    (Level::Warn, None, format!("a path to {name} is too long for a frame"))
+                }
+            };
+            journal.write_of(level, port.and_then(|port| ports.get(port)), message);
         }
     }
 
     fn keep_house(&mut self) {
         self.next_housekeeping = self.now + HOUSEKEEPING;
-        self.shared.hosts.age(self.now.as_secs());
-        for destination in
-            self.publisher.destinations().filter(|destination| destination.take_used())
-        {
-            self.router.prioritize(destination.id);
+        // A worker may have learned a host in the very round in which its port stopped.
+        let snapshot = self.shared.snapshot.load();
+        self.shared.hosts.age(self.now.as_secs(), |port| snapshot.is_up(port, Role::Host));
+        self.protocols.ports.expire(self.now);
+        self.protocols.log_problems(self.now);
+        for destination in self.publisher.destinations().filter(|it| it.take_used()) {
+            self.protocols.router.prioritize(destination.id);
         }
-    }
-
-    pub fn set_carrier(&mut self, port: Port, up: bool) {
-        self.change_port(port, |record| record.carrier = up);
-    }
-
-    pub fn set_mode(&mut self, port: Port, mode: PortMode) {
-        self.change_port(port, |record| record.mode = mode);
-    }
-
-    fn change_port(&mut self, port: Port, change: impl FnOnce(&mut PortRecord)) {
-        let record = &mut self.ports[usize::from(port)];
-        let was_up = record.is_up();
-        change(record);
-        if record.is_up() != was_up {
-            self.log(Level::Info, port, if was_up { "link down" } else { "link up" });
-            self.apply_link(port);
-        }
-    }
-
-    fn apply_link(&mut self, port: Port) {
-        let up = self.ports[usize::from(port)].is_up();
-        if usize::from(port) < self.shared.settings.fabric_ports {
-            return self.router.set_carrier(self.now, port, up);
-        }
-        self.lans.set_carrier(self.now, port, up);
-        if !up {
-            self.abandon_hosts(port);
-        }
-    }
-
-    pub fn link(&self, port: Port) -> Link {
-        let record = &self.ports[usize::from(port)];
-        let is_fabric = usize::from(port) < self.shared.settings.fabric_ports;
-        if !record.is_up() {
-            Link::Down
-        } else if is_fabric && self.router.is_dead(port) {
-            Link::Dead
-        } else if !is_fabric && self.lans.is_standby(port) {
-            Link::Standby
-        } else {
-            Link::Up
-        }
-    }
-
-    pub fn publish(&mut self) {
-        let state = |(port, record): (usize, &PortRecord)| {
-            let neighbor = self.router.neighbor(port as Port).and(record.neighbor_mac);
-            let mut state = PortState::new(self.link(port as Port), record.mac, neighbor);
-            state.is_blackhole = record.mode == PortMode::Blackhole;
-            state.taps.clone_from(&record.taps);
-            state
-        };
-        let ports = self.ports.iter().enumerate().map(state).collect();
-        self.publisher.publish(self.now, ports, &self.shared);
-    }
-
-    fn log(&mut self, level: Level, port: Port, message: impl std::fmt::Display) {
-        let name = &self.ports[usize::from(port)].name;
-        self.journal.write(self.now, level, format_args!("port {name}: {message}"));
     }
 }

@@ -18,15 +18,16 @@ pub struct Captured {
 }
 
 #[derive(Clone)]
-pub struct Tap {
+pub struct Mirror {
+    pub id: u64,
     sender: Sender<Captured>,
     snap_length: usize,
 }
 
-impl Tap {
+impl Mirror {
     pub fn new(snap_length: usize) -> (Self, Receiver<Captured>) {
         let (sender, receiver) = bounded(BACKLOG);
-        (Self { sender, snap_length }, receiver)
+        (Self { id: rand::random(), sender, snap_length }, receiver)
     }
 
     pub(super) fn copy(&self, frames: &[impl Buffer]) -> Vec<Captured> {
@@ -48,8 +49,8 @@ impl Tap {
     }
 }
 
-impl PartialEq for Tap {
+impl PartialEq for Mirror {
     fn eq(&self, other: &Self) -> bool {
-        self.sender.same_channel(&other.sender)
+        self.id == other.id
     }
 }

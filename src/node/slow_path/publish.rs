@@ -1,4 +1,4 @@
-//! Turning the router's paths into snapshots for the workers.
+//! Turning the router's paths and the ports' states into snapshots for the workers.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use foldhash::HashMap;
 
 use crate::apl::{self, Router};
-use crate::datapath::{Destination, Path, PortState, Shared, Snapshot};
+use crate::datapath::{Destination, Path, PortView, Shared, Snapshot};
 use crate::wire::NodeId;
 
 /// After a snapshot that took some time to build, new paths wait this many times as long.
@@ -15,7 +15,6 @@ const REST: u32 = 4;
 #[derive(Default)]
 pub struct Publisher {
     destinations: HashMap<NodeId, Arc<Destination>>,
-    ports: Vec<PortState>,
     has_new_paths: bool,
     not_before: Duration,
     /// Snapshots that a worker may still read. Freeing them is work for this thread.
@@ -41,17 +40,24 @@ impl Publisher {
     }
 
     /// Swaps in a new snapshot if anything changed. A change of port never waits.
-    pub fn publish(&mut self, now: Duration, ports: Vec<PortState>, shared: &Shared) {
-        if now < self.next_deadline() && ports == self.ports {
+    pub fn publish(&mut self, now: Duration, ports: Vec<Option<PortView>>, shared: &Shared) {
+        self.retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
+        let current = shared.snapshot.load_full();
+        let has_new_ports = ports != current.ports();
+        if !has_new_ports && now < self.next_deadline() {
             return;
         }
-        let began = Instant::now();
-        self.ports = ports;
-        let snapshot = Snapshot::new(self.ports.clone(), self.destinations.values().cloned());
-        self.retired.push(shared.snapshot.swap(Arc::new(snapshot)));
-        self.retired.retain(|snapshot| Arc::strong_count(snapshot) > 1);
-        self.has_new_paths = false;
-        self.not_before = now + REST * began.elapsed();
+        let mut destinations = current.destinations.clone();
+        if std::mem::take(&mut self.has_new_paths) {
+            let began = Instant::now();
+            destinations = Arc::new(self.destinations.values().cloned().collect());
+            self.not_before = now + REST * began.elapsed();
+        }
+        self.retired.push(shared.publish(Snapshot::new(ports, destinations)));
+        if has_new_ports {
+            // Frames may be waiting for this news.
+            shared.wake_all_workers();
+        }
     }
 
     pub fn next_deadline(&self) -> Duration {
@@ -64,7 +70,15 @@ fn prebuild(destination: apl::Destination<'_>) -> Option<Destination> {
     let paths = destination.paths().iter().filter_map(|path| {
         let hops: Vec<_> =
             path.hops().iter().map(|hop| (hop.node(), hop.output(), hop.input())).collect();
-        Path::new(destination.id(), &hops).ok()
+        Path::new(destination.id(), &hops, path.mtu()).ok()
     });
-    Destination::new(destination.id(), destination.is_edge(), paths)
+    let mut built = Destination::new(destination.id(), destination.is_edge(), paths)?;
+    (built.name, built.capabilities) = (destination.name().into(), destination.capabilities());
+    Some(built)
+}
+
+/// A node's name, or its id while the name is unknown.
+pub fn name_of(router: &Router, id: NodeId) -> String {
+    let name = router.name_of(id).filter(|name| !name.is_empty());
+    name.map_or_else(|| id.to_string(), str::to_owned)
 }

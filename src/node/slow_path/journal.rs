@@ -2,12 +2,13 @@
 //! Standard error may block, so another thread writes them.
 
 use std::fmt::Display;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use crossbeam::channel::{Sender, bounded};
 use log::Level;
 
+use super::record::PortRecord;
 use crate::text::printable;
 
 const BURST: u32 = 200;
@@ -15,6 +16,7 @@ const INTERVAL: Duration = Duration::from_millis(100);
 
 pub struct Journal {
     lines: Sender<(Level, String)>,
+    started: Instant,
     /// When the lines so far would all have been written, at one for each interval.
     paid_until: Duration,
     pub suppressed: u64,
@@ -29,10 +31,22 @@ impl Journal {
         thread::Builder::new()
             .name("log".to_owned())
             .spawn(move || queue.iter().for_each(write))?;
-        Ok(Self { lines, paid_until: Duration::ZERO, suppressed: 0, admitted: 0 })
+        Ok(Self {
+            lines,
+            started: Instant::now(),
+            paid_until: Duration::ZERO,
+            suppressed: 0,
+            admitted: 0,
+        })
     }
 
-    pub fn write(&mut self, now: Duration, level: Level, message: impl Display) {
+    /// Writes a line, about one port or about the node.
+    pub fn write_of(&mut self, level: Level, port: Option<&PortRecord>, message: impl Display) {
+        let subject = port.map(|port| format!("port {}: ", port.name)).unwrap_or_default();
+        self.write(self.started.elapsed(), level, format_args!("{subject}{message}"));
+    }
+
+    fn write(&mut self, now: Duration, level: Level, message: impl Display) {
         let line = || match self.suppressed - self.admitted {
             0 => message.to_string(),
             missed => format!("{message} ({missed} lines left out before this)"),

@@ -1,0 +1,131 @@
+//! The paths to other nodes, with their headers built ahead of time.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use foldhash::HashMap;
+
+use crate::wire::control::Capabilities;
+use crate::wire::payload::Failure;
+use crate::wire::{FrameError, NodeId, Port, Route, Template};
+
+/// Every node that there is a path to.
+#[derive(Default)]
+pub struct Destinations {
+    by_id: HashMap<NodeId, Arc<Destination>>,
+    /// Those that get a copy of each broadcast.
+    edges: Vec<Arc<Destination>>,
+}
+
+impl FromIterator<Arc<Destination>> for Destinations {
+    fn from_iter<I: IntoIterator<Item = Arc<Destination>>>(all: I) -> Self {
+        let by_id: HashMap<_, _> = all.into_iter().map(|one| (one.id, one)).collect();
+        Self { edges: by_id.values().filter(|one| one.is_edge).cloned().collect(), by_id }
+    }
+}
+
+impl Destinations {
+    #[inline]
+    pub fn get(&self, id: NodeId) -> Option<&Destination> {
+        self.by_id.get(&id).map(Arc::as_ref)
+    }
+
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = &Destination> {
+        self.by_id.values().map(Arc::as_ref)
+    }
+
+    pub(super) fn edges(&self) -> &[Arc<Destination>] {
+        &self.edges
+    }
+}
+
+/// The paths to one node, best first.
+pub struct Destination {
+    pub id: NodeId,
+    pub name: Box<str>,
+    pub is_edge: bool,
+    pub capabilities: Capabilities,
+    pub(super) primary: Path,
+    others: Box<[Path]>,
+    used: AtomicBool,
+}
+
+impl Destination {
+    /// A nameless node that states no capability. None if there is no path.
+    pub fn new(id: NodeId, is_edge: bool, mut paths: impl Iterator<Item = Path>) -> Option<Self> {
+        Some(Self {
+            id,
+            name: Box::default(),
+            is_edge,
+            capabilities: Capabilities::NONE,
+            primary: paths.next()?,
+            others: paths.collect(),
+            used: AtomicBool::new(false),
+        })
+    }
+
+    pub fn primary_route(&self) -> &Route {
+        &self.primary.route
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &Path> {
+        std::iter::once(&self.primary).chain(&self.others)
+    }
+
+    /// One of all the paths, by the high bits of a flow's hash.
+    #[inline]
+    pub(super) fn path_for(&self, flow_hash: u16) -> &Path {
+        let index = (usize::from(flow_hash) * (1 + self.others.len())) >> u16::BITS;
+        self.others.get(index.wrapping_sub(1)).unwrap_or(&self.primary)
+    }
+
+    /// Only the first frame after each [`take_used`](Self::take_used) writes.
+    #[inline]
+    pub(super) fn mark_used(&self) {
+        if !self.used.load(Relaxed) {
+            self.used.store(true, Relaxed);
+        }
+    }
+
+    /// Whether hosts sent anything there since the last call.
+    pub fn take_used(&self) -> bool {
+        self.used.load(Relaxed) && self.used.swap(false, Relaxed)
+    }
+}
+
+pub struct Path {
+    pub(super) template: Template,
+    pub(super) first_port: Port,
+    /// The longest payload that crosses it, and can still be returned from any point of it.
+    pub(super) room: usize,
+    pub(super) route: Box<Route>,
+    /// The least of its links' MTUs, as far as they are known.
+    pub mtu: Option<u16>,
+    /// Each link, as the node that sends on it and that node's port.
+    pub links: Box<[(NodeId, Port)]>,
+}
+
+impl Path {
+    /// Each hop is the node that sends, its output port, and the next node's input port.
+    pub fn new(
+        destination: NodeId,
+        hops: &[(NodeId, Port, Port)],
+        mtu: Option<u16>,
+    ) -> Result<Self, FrameError> {
+        let ports: Vec<_> = hops.iter().map(|&(_, output, input)| (output, input)).collect();
+        let route = Route::from_links(&ports)?;
+        let overhead = route.header_len() + Failure::BYTES;
+        Ok(Self {
+            template: Template::new(hops[0].0, destination, &route),
+            first_port: route.first_port(),
+            room: usize::from(mtu.unwrap_or(u16::MAX)).saturating_sub(overhead),
+            route: Box::new(route),
+            mtu,
+            links: hops.iter().map(|&(node, output, _)| (node, output)).collect(),
+        })
+    }
+
+    pub(super) fn crosses(&self, node: NodeId, port: Port) -> bool {
+        self.links.contains(&(node, port))
+    }
+}

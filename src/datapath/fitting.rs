@@ -1,0 +1,105 @@
+//! Frames that are too large for their path. The edges deal with them, so that the core need not.
+
+use super::forwarder::{Forwarder, Verdict};
+use super::{Destination, Path};
+use crate::counters::DropReason;
+use crate::io::offload::Segments;
+use crate::io::{Buffer, Pool};
+use crate::wire::control::Capabilities;
+use crate::wire::extension::{Extension, Piece};
+use crate::wire::payload::Failure;
+use crate::wire::{Header, Kind, NodeId, Port};
+
+/// A path with less room than this would turn one frame into a flood.
+const LEAST_ROOM: usize = 128;
+
+impl<P: Pool> Forwarder<'_, P> {
+    /// Sends `payload` to `to`, on `path` and in as many frames as that takes.
+    #[inline(never)]
+    pub fn fit(
+        &mut self,
+        payload: P::Buffer,
+        header: &Header,
+        to: &Destination,
+        path: &Path,
+    ) -> Verdict {
+        let bytes = payload.bytes();
+        if bytes.len() <= path.room {
+            return self.originate(payload, header, &path.route);
+        }
+        if path.room >= LEAST_ROOM {
+            if header.kind == Kind::DATA
+                && let Some(segments) = Segments::to_fit(bytes, path.room)
+            {
+                return self.send_segments(segments, bytes, header, path);
+            }
+            if to.capabilities.has(Capabilities::JOINING) {
+                return self.send_pieces(bytes, header, path);
+            }
+        }
+        // It must go whole: at a pinch with no room left for a way back, or on a wider path.
+        let mut paths = std::iter::once(path).chain(to.paths());
+        let wide = paths.find(|path| bytes.len() <= path.room + Failure::BYTES);
+        self.originate(payload, header, &wide.ok_or(DropReason::Oversize)?.route)
+    }
+
+    /// Smaller TCP segments need nothing of the far edge, and each stands by itself if one is lost.
+    fn send_segments(
+        &mut self,
+        mut segments: Segments,
+        frame: &[u8],
+        header: &Header,
+        path: &Path,
+    ) -> Verdict {
+        while let Some(size) = segments.next_size() {
+            let mut segment = self.pool.frame_of_size(size)?;
+            segments.write_next(frame, segment.bytes_mut());
+            self.originate(segment, header, &path.route)?;
+        }
+        Ok(())
+    }
+
+    fn send_pieces(&mut self, payload: &[u8], header: &Header, path: &Path) -> Verdict {
+        let (whole, bytes) = match (header.kind, Extension::parse(payload)) {
+            // A piece that was put on a narrower path.
+            (Kind::EXTENDED, Some(Extension::Piece(piece, bytes))) => (piece, bytes),
+            (kind, _) => {
+                let (id, total) = (self.memory.next_split_id(), payload.len() as u16);
+                (Piece { kind, id, offset: 0, total }, payload)
+            }
+        };
+        let header = Header { kind: Kind::EXTENDED, ..*header };
+        for (piece, bytes) in whole.split(bytes, path.room - Piece::BYTES) {
+            let mut frame = self.pool.copy_of(bytes)?;
+            frame.prepend(Piece::BYTES)?.copy_from_slice(&piece.to_bytes());
+            self.originate(frame, &header, &path.route)?;
+        }
+        self.counters.split.add(1);
+        Ok(())
+    }
+
+    /// Takes a piece from the edge `source`, and delivers the frame that it completes.
+    pub fn join(&mut self, piece: Piece, bytes: &[u8], source: NodeId, input: Port) -> Verdict {
+        self.require_edge()?;
+        if piece.kind != Kind::DATA {
+            return Err(DropReason::UnknownType);
+        }
+        let mut abandoned = None;
+        let abandon = |port| abandoned = Some(port);
+        let joined = self.memory.joiner.add(self.now, (input, source), (piece, bytes), abandon)?;
+        let frame = joined.map(|frame| self.pool.copy_of(frame));
+        if let Some(port) = abandoned {
+            self.counters.joins_abandoned.add(1);
+            self.count(port, Err(DropReason::Incomplete));
+        }
+        frame.map_or(Ok(()), |frame| self.decapsulate(frame?, source, input))
+    }
+
+    /// Counts the frames whose pieces did not all come in time.
+    #[inline(never)]
+    pub fn expire_pieces(&mut self) {
+        while let Some(port) = self.memory.joiner.expire(self.now) {
+            self.count(port, Err(DropReason::Incomplete));
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! A port's place for its device, which may go and come back.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
+
+use crate::control::{Counts, add_counts};
+use crate::io::{Condition, Device};
+use crate::node::slow_path::{Command, Mailbox, Sight};
+use crate::wire::Port;
+
+pub struct Slot {
+    port: Port,
+    /// The most that a buffer holds behind the Ethernet header.
+    largest_mtu: usize,
+    /// The device, or why there is none.
+    device: RwLock<Result<Box<dyn Device>, String>>,
+    /// What the slow path was last told. Its lock keeps two threads' news in order.
+    told: Mutex<Option<Sight>>,
+    /// Those of the devices that it had before.
+    earlier_drops: Mutex<Counts>,
+}
+
+/// Why a port has no device, until the next attempt to open one says more.
+pub const GONE: &str = "its device has gone; the node opens it again when it is back";
+
+impl Slot {
+    pub fn new(port: Port, largest_mtu: usize) -> Self {
+        let (told, earlier_drops) = Default::default();
+        Self { port, largest_mtu, device: RwLock::new(Err(GONE.to_owned())), told, earlier_drops }
+    }
+
+    /// Puts a device in, or the reason for having none, and closes the one that was there.
+    pub fn fill(&self, device: Result<Box<dyn Device>, String>) {
+        let mut place = self.device.write().unwrap_or_else(PoisonError::into_inner);
+        let old = std::mem::replace(&mut *place, device);
+        old.iter().for_each(|old| add_drops(&mut lock(&self.earlier_drops), old.as_ref()));
+        // Closing takes a while, for which no reader should wait.
+        drop(place);
+    }
+
+    /// Looks at the device, and tells the slow path of any change. False if there is none.
+    pub fn report(&self, slow_path: &Mailbox) -> bool {
+        let mut told = lock(&self.told);
+        let sight = match &*self.device() {
+            Ok(device) => device.condition().ok_or_else(|| GONE.to_owned()),
+            Err(reason) => Err(reason.clone()),
+        };
+        let sight = sight.map(|it| Condition { mtu: it.mtu.min(self.largest_mtu), ..it });
+        if told.as_ref() != Some(&sight) {
+            slow_path.tell(Command::Observe(self.port, sight.clone()));
+        }
+        told.insert(sight).is_ok()
+    }
+
+    pub fn must_be_polled(&self) -> bool {
+        self.device().as_ref().is_ok_and(|device| !device.announces_carrier())
+    }
+
+    pub fn is_filled(&self) -> bool {
+        self.device().is_ok()
+    }
+
+    /// Adds what the kernel or the NIC has dropped since the port was made.
+    pub fn add_drops_to(&self, counts: &mut Counts) {
+        let device = self.device();
+        device.iter().for_each(|device| add_drops(counts, device.as_ref()));
+        let earlier = lock(&self.earlier_drops);
+        add_counts(counts, earlier.iter().map(|(name, &count)| (name.as_str(), count)));
+    }
+
+    fn device(&self) -> RwLockReadGuard<'_, Result<Box<dyn Device>, String>> {
+        self.device.read().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn add_drops(counts: &mut Counts, device: &dyn Device) {
+    add_counts(counts, device.drops().into_iter().map(|(reason, count)| (reason.name(), count)));
+}
+
+/// Every port's slot, for the threads that only look.
+#[derive(Default)]
+pub struct Slots(Mutex<BTreeMap<Port, Arc<Slot>>>);
+
+impl Slots {
+    pub fn insert(&self, slot: Arc<Slot>) {
+        lock(&self.0).insert(slot.port, slot);
+    }
+
+    pub fn remove(&self, port: Port) {
+        lock(&self.0).remove(&port);
+    }
+
+    pub fn get(&self, port: Port) -> Option<Arc<Slot>> {
+        lock(&self.0).get(&port).cloned()
+    }
+
+    pub fn all(&self) -> Vec<Arc<Slot>> {
+        lock(&self.0).values().cloned().collect()
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,66 @@
+//! What other threads may ask of the slow path, and their way to it.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use crossbeam::channel::{Receiver, Sender, bounded};
+
+use crate::auth::Keys;
+use crate::control::{Echo, EchoOutcome, PortMode, Status};
+use crate::datapath::Mirror;
+use crate::io::{Condition, Doorbell};
+use crate::node::config::PortPlan;
+use crate::wire::Port;
+use crate::wire::payload::EchoToken;
+
+/// An answer comes once the workers can see what the command did.
+pub type Reply<T> = Sender<Result<T>>;
+
+/// A port's device as it was last seen, or why the port has none.
+pub type Sight = Result<Condition, String>;
+
+pub enum Command {
+    /// Enters a port in the table, without a device yet, under a free number or the given one.
+    Add(PortPlan, Option<Port>, Reply<Port>),
+    Observe(Port, Sight),
+    /// Takes a port out of use. It still takes in what is on its way.
+    /// The answer says whether it had a neighbour.
+    Leave(Port, Reply<bool>),
+    /// The port has no device any more, and its number starts to rest.
+    Retire(Port),
+    SetCost(Port, u16),
+    SetKeys(Option<Keys>, Reply<()>),
+    SetMode(Port, PortMode, Reply<()>),
+    AddMirror(Port, Mirror, Reply<()>),
+    RemoveMirror(Port, u64),
+    Echo(Echo, Reply<(EchoToken, Receiver<EchoOutcome>)>),
+    AbandonEcho(EchoToken),
+    /// What only the slow path knows of the node's status.
+    Status(Reply<Status>),
+}
+
+#[derive(Clone)]
+pub struct Mailbox {
+    commands: Sender<Command>,
+    doorbell: Arc<Doorbell>,
+}
+
+impl Mailbox {
+    pub(super) fn new(doorbell: Arc<Doorbell>) -> (Self, Receiver<Command>) {
+        let (commands, receiver) = bounded(64);
+        (Self { commands, doorbell }, receiver)
+    }
+
+    /// Does nothing if the node is stopping.
+    pub fn tell(&self, command: Command) {
+        if self.commands.send(command).is_ok() {
+            self.doorbell.ring();
+        }
+    }
+
+    pub fn ask<T>(&self, command: impl FnOnce(Reply<T>) -> Command) -> Result<T> {
+        let (reply, answer) = bounded(1);
+        self.tell(command(reply));
+        answer.recv().ok().context("the node is stopping")?
+    }
+}

@@ -1,0 +1,113 @@
+//! One entry of the port table.
+
+use std::time::Duration;
+
+use super::command::Sight;
+use super::symptoms::Symptoms;
+use crate::apl::Router;
+use crate::control::PortMode;
+use crate::counters::Drops;
+use crate::datapath::{Mirror, Permit, PortView, Tallies};
+use crate::io::Condition;
+use crate::port::{Role, State};
+use crate::wire::{MacAddr, Port};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    InUse,
+    /// It sends no more data, and takes in what is on its way.
+    Leaving,
+    /// It is gone, but routes to it may still be cached. Their frames are turned around.
+    Retired {
+        until: Duration,
+    },
+}
+
+pub struct PortRecord {
+    pub number: Port,
+    pub name: String,
+    pub role: Role,
+    pub phase: Phase,
+    pub sight: Sight,
+    pub mode: PortMode,
+    /// The address from which the neighbour's last hello came.
+    pub neighbor_mac: Option<MacAddr>,
+    /// When data was last seen to arrive, as the workers give it.
+    pub heard_at: u64,
+    /// While a host port forwards for its LAN: its term of the election, and the permit for that.
+    pub term: Option<(u64, Permit)>,
+    pub mirrors: Vec<Mirror>,
+    pub symptoms: Symptoms,
+    /// The problem that the log last told of.
+    pub logged_problem: Option<String>,
+    pub tallies: Tallies,
+    /// Those of the slow path.
+    pub drops: Drops,
+}
+
+impl PortRecord {
+    pub fn new(number: Port, name: String, role: Role, workers: usize) -> Self {
+        Self {
+            number,
+            name,
+            role,
+            phase: Phase::InUse,
+            sight: Err(String::new()),
+            mode: PortMode::Up,
+            neighbor_mac: None,
+            heard_at: 0,
+            term: None,
+            mirrors: Vec::new(),
+            symptoms: Symptoms::default(),
+            logged_problem: None,
+            tallies: Tallies::new(workers),
+            drops: Drops::default(),
+        }
+    }
+
+    pub fn condition(&self) -> Option<&Condition> {
+        self.sight.as_ref().ok()
+    }
+
+    pub fn mac(&self) -> MacAddr {
+        self.condition().map_or(MacAddr([0; 6]), |device| device.mac)
+    }
+
+    pub fn device_mtu(&self) -> Option<u16> {
+        self.condition().map(|device| device.mtu.try_into().unwrap_or(u16::MAX))
+    }
+
+    pub fn has_link(&self) -> bool {
+        self.condition().is_some_and(|device| device.carrier) && self.mode != PortMode::Down
+    }
+
+    pub fn state(&self, router: &Router) -> State {
+        let is_in_use = self.phase == Phase::InUse;
+        match self.role {
+            _ if !self.has_link() => State::Down,
+            Role::Fabric if !is_in_use || router.is_dead(self.number) => State::Dead,
+            Role::Host if !is_in_use => State::Down,
+            Role::Host if self.term.is_none() => State::Standby,
+            Role::Fabric | Role::Host => State::Up,
+        }
+    }
+
+    /// What is wrong with its device or its cabling, beyond a lack of carrier.
+    pub fn fault(&self, now: Duration, router: &Router) -> Option<&str> {
+        let symptom = self.symptoms.worst(now, router.neighbor(self.number).is_some());
+        match &self.sight {
+            Ok(device) => symptom.map(|it| it.sentence(self.role)).or(device.problem.as_deref()),
+            Err(reason) => Some(reason.as_str()).filter(|reason| !reason.is_empty()),
+        }
+    }
+
+    pub fn view(&self, router: &Router) -> PortView {
+        let mut view = PortView::new(self.role, self.tallies.clone());
+        view.set_addresses(self.mac(), router.neighbor(self.number).and(self.neighbor_mac));
+        view.state = self.state(router);
+        view.is_blackhole = self.mode == PortMode::Blackhole;
+        view.permit = self.term.as_ref().map(|(_, permit)| permit.clone());
+        view.mirrors.clone_from(&self.mirrors);
+        view
+    }
+}
