@@ -1,11 +1,12 @@
-//! What each fault costs a 1 kHz stream, and what a minute of overload does, with real processes.
+//! What each fault costs a 1 kHz stream, how long repairs take, and what a minute of overload
+//! does, with real processes.
 //!
 //! `cargo bench --bench failover [WORD]` runs the cases whose names contain WORD.
 
 #[path = "../tests/support/mod.rs"]
 mod support;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{env, fs};
 
 use anyhow::{Context, Result};
@@ -13,8 +14,11 @@ use aplasia::lab::traffic::StreamReport;
 use aplasia::lab::{Backend, Lab, LinkState, catch_interrupts, pause};
 
 use support::flood::{buffers_in_use, datagram, delivered, dropped, flood};
-use support::frames::Routed;
+use support::frames::{BROADCAST, Routed, deliver, mac, plain};
 use support::host::Host;
+use support::operator::{await_port, ip};
+use support::shared_lan::SharedLan;
+use support::wiring::{A, B, C, Wiring};
 use support::{RING, THREE_WAYS, eventually, failovers, plan_with_hellos, up};
 
 /// Each link of the primary, from both of its ends.
@@ -70,6 +74,11 @@ const CASES: [Case; 7] = [
     Case { name: "none", topology: RING, hello_ms: 10, fault: |_, _| Ok(()) },
 ];
 
+/// Each of these sets up a fabric with the default hellos, and times one repair.
+const REPAIRS: [(&str, Repair); 3] =
+    [("interface", remade_interface), ("moved-host", moved_host), ("lan", lan_takeover)];
+type Repair = fn(Backend) -> Result<Duration>;
+
 fn set_link(lab: &mut Lab, round: usize, state: LinkState) -> Result<()> {
     let (near, far) = LINKS[round % LINKS.len()];
     lab.set_link(near, far, state)
@@ -96,6 +105,14 @@ fn main() -> Result<()> {
                 println!("{name:42}{}", summary(&rounds.collect::<Result<Vec<_>>>()?));
             }
         }
+        for (case, repair) in REPAIRS {
+            let name = format!("repair/{label}/{case}");
+            if name.contains(&word) {
+                let times = (0..ROUNDS).map(|_| Ok(repair(backend)?.as_secs_f64() * 1e3));
+                let (median, worst) = spread(times.collect::<Result<_>>()?);
+                println!("{name:42}{median:.0} ms (worst {worst:.0})");
+            }
+        }
         if format!("overload/{label}").contains(&word) {
             println!("overload/{label}");
             overload(backend)?;
@@ -119,12 +136,14 @@ impl Case {
     }
 }
 
+/// The median and the worst.
+fn spread(mut values: Vec<f64>) -> (f64, f64) {
+    values.sort_by(f64::total_cmp);
+    (values[values.len() / 2], values[values.len() - 1])
+}
+
 fn summary(reports: &[StreamReport]) -> String {
-    let spread = |measure: fn(&StreamReport) -> f64| {
-        let mut values: Vec<f64> = reports.iter().map(measure).collect();
-        values.sort_by(f64::total_cmp);
-        (values[values.len() / 2], values[values.len() - 1])
-    };
+    let spread = |measure: fn(&StreamReport) -> f64| spread(reports.iter().map(measure).collect());
     let (lost, most_lost) = spread(|report| report.lost as f64);
     let (gap, longest_gap) = spread(|report| report.longest_gap.as_secs_f64() * 1e3);
     let duplicated: u64 = reports.iter().map(|report| report.duplicated).sum();
@@ -132,6 +151,49 @@ fn summary(reports: &[StreamReport]) -> String {
         "lost {lost} (worst {most_lost}), outage {gap:.1} ms (worst {longest_gap:.1}), \
          duplicated {duplicated}"
     )
+}
+
+/// From making a deleted fabric veth again, until a frame crosses it.
+fn remade_interface(backend: Backend) -> Result<Duration> {
+    let mut wiring = Wiring::new(2, backend)?;
+    wiring.set_all("hello-ms", 100);
+    wiring.veth_link(A, B, "cable")?;
+    let [a, b] = [wiring.host(A, 1)?, wiring.host(B, 2)?];
+    wiring.start()?;
+    a.reach(&b)?;
+    ip(&wiring.switches[A], "link delete cable")?;
+    await_port(&wiring.nodes[A], "cable", |port| port["state"] != "up")?;
+    let (sender, mut receiver) = (a.device.raw_socket()?, b.device.raw_socket()?);
+    wiring.veth(A, B, "cable")?;
+    let start = Instant::now();
+    deliver(&sender, &mut receiver, &plain(BROADCAST, mac(1), 0)).map(|()| start.elapsed())
+}
+
+/// From the heal, until an edge that was cut off while a host moved reaches that host.
+fn moved_host(backend: Backend) -> Result<Duration> {
+    let mut lab = up(plan_with_hellos("ring:3", 100)?.edges([A, B, C]).backend(backend))?;
+    let [at_a, at_b, at_c] = Host::of(&lab, [A, B, C]).map(|host| host.device.raw_socket());
+    let (mut at_a, mut at_b, mut at_c) = (at_a?, at_b?, at_c?);
+    deliver(&at_a, &mut at_c, &plain(BROADCAST, mac(1), 1))?;
+    [A, B].into_iter().try_for_each(|other| lab.set_link(C, other, LinkState::Down))?;
+    deliver(&at_b, &mut at_a, &plain(BROADCAST, mac(1), 2))?;
+    lab.converge()?;
+    [A, B].into_iter().try_for_each(|other| lab.set_link(C, other, LinkState::Up))?;
+    let start = Instant::now();
+    deliver(&at_c, &mut at_b, &plain(mac(1), mac(3), 3)).map(|()| start.elapsed())
+}
+
+/// The outage of a stream out of a LAN whose forwarding edge is killed.
+fn lan_takeover(backend: Backend) -> Result<Duration> {
+    let mut site = SharedLan::wire(backend, &[B, C])?;
+    site.wiring.set_all("hello-ms", 100);
+    site.start()?;
+    let winner = site.election()?;
+    let stream = site.lan.host.stream(&site.far)?;
+    pause(Duration::from_millis(250).mul_f64(rand::random()))?;
+    site.wiring.nodes[site.owners[winner]].kill()?;
+    stream.flow(200)?;
+    Ok(stream.stop()?.longest_gap)
 }
 
 /// Floods the first link of the primary, or on memif, which takes no stranger's frames, the edge.
