@@ -1,6 +1,6 @@
 //! Hosts with their default offloads and MTU, talking across a fabric.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use aplasia::lab::{Backend, Lab, PATIENCE, Rig};
 use nix::sys::socket::{setsockopt, sockopt};
 
@@ -62,8 +62,9 @@ pub fn datagrams_arrive(from: &Host, to: &Host) -> Result<()> {
         setsockopt(&sender, sockopt::UdpGsoSegment, &(segment as i32))?;
         sender.send(&data[..length])?;
         for expected in data[..length].chunks(if segment == 0 { length } else { segment }) {
-            let received = receiver.recv(&mut buffer)?;
-            assert_eq!(&buffer[..received], expected, "{length} bytes in segments of {segment}");
+            let what = format!("{length} bytes in segments of {segment} to {}", to.address);
+            let received = receiver.recv(&mut buffer).with_context(|| what.clone())?;
+            assert_eq!(&buffer[..received], expected, "{what}");
         }
     }
     Ok(())

@@ -19,19 +19,24 @@ macro_rules! on_both_backends {
 }
 
 mod commands;
+mod devices;
 #[cfg(feature = "dpdk")]
 mod dpdk;
 mod edge;
 mod failover;
 mod hosts;
 mod isolation;
+mod lans;
 mod membership;
+mod miswiring;
+mod moves;
 mod offloads;
 mod overload;
 mod parts;
 mod paths;
 mod ports;
 mod process;
+mod replays;
 #[path = "../support/mod.rs"]
 mod support;
 mod transit;

@@ -109,8 +109,9 @@ impl Wiring {
 
     /// Writes a node's key file, with a key made of each word, and names it in the settings.
     pub fn set_keys(&mut self, node: usize, words: &[&str]) -> Result<PathBuf> {
+        let as_base64 = |word| format!("{word:A<43}=\n");
         let file = self.file(node).with_extension("key");
-        fs::write(&file, words.iter().map(|word| word.repeat(16) + "\n").collect::<String>())?;
+        fs::write(&file, words.iter().map(as_base64).collect::<String>())?;
         fs::set_permissions(&file, PermissionsExt::from_mode(0o600))?;
         self.set(node, "key-file", file.display().to_string());
         Ok(file)
