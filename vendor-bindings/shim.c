@@ -1,4 +1,6 @@
 /* Reaches what bindgen cannot: inline functions, macros and variable layouts. */
+#define ALLOW_INTERNAL_API
+
 #include <dlfcn.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -66,6 +68,94 @@ bool aplasia_has_driver(const char *device)
 	return true;
 }
 
+/* From ethdev_driver.h, which distributions do not install. */
+struct rte_eth_dev;
+struct rte_eth_dev *rte_eth_dev_allocated(const char *name);
+int rte_eth_dev_release_port(struct rte_eth_dev *port);
+void rte_eth_dev_internal_reset(struct rte_eth_dev *port);
+
+/* One of the rings that net_ring makes for `device`, emptied of its frames. */
+static struct rte_ring *emptied_ring(const char *device, unsigned int number)
+{
+	char name[RTE_RING_NAMESIZE + RTE_ETH_NAME_MAX_LEN];
+	struct rte_ring *ring;
+	void *frame;
+
+	snprintf(name, sizeof(name), "ETH_RXTX%u_%s", number, device);
+	ring = rte_ring_lookup(name);
+	while (ring != NULL && rte_ring_dequeue(ring, &frame) == 0)
+		rte_pktmbuf_free(frame);
+	return ring;
+}
+
+void aplasia_close(uint16_t port)
+{
+	char device[RTE_ETH_NAME_MAX_LEN];
+
+	if (rte_eth_dev_get_name_by_port(port, device) != 0)
+		return;
+	if (strncmp(device, "net_null", strlen("net_null")) == 0)
+		rte_eth_dev_internal_reset(rte_eth_dev_allocated(device));
+	for (unsigned int i = 0; i < RTE_PMD_RING_MAX_RX_RINGS; i++)
+		emptied_ring(device, i);
+	/* net_ring frees only the rings of the queues that were configured. */
+	rte_eth_dev_close(port);
+	for (unsigned int i = 0; i < RTE_PMD_RING_MAX_RX_RINGS; i++)
+		rte_ring_free(emptied_ring(device, i));
+}
+
+void aplasia_release_port(const char *device)
+{
+	struct rte_eth_dev *port = rte_eth_dev_allocated(device);
+
+	if (port != NULL)
+		rte_eth_dev_release_port(port);
+}
+
+uint32_t aplasia_pool_count(const struct rte_mempool *pool)
+{
+	return __atomic_load_n(&pool->populated_size, __ATOMIC_RELAXED);
+}
+
+static void add_mbuf(struct rte_mempool *pool, void *add_object, void *object, rte_iova_t iova)
+{
+	((rte_mempool_populate_obj_cb_t *)add_object)(pool, NULL, object, iova);
+	rte_pktmbuf_init(pool, NULL, object, 0);
+}
+
+static int populate(struct rte_mempool *pool, unsigned int most, void *start, rte_iova_t iova,
+		    size_t length, rte_mempool_populate_obj_cb_t *add_object, void *unused)
+{
+	RTE_SET_USED(unused);
+	return rte_mempool_op_populate_default(pool, most, start, iova, length, add_mbuf, add_object);
+}
+
+void aplasia_pool_add(struct rte_mempool *pool, char *start, size_t length)
+{
+	struct rte_mempool_ops *ops = rte_mempool_get_ops(pool->ops_index);
+	rte_mempool_populate_t usual = ops->populate;
+
+	/* The usual one offers each object before it is an mbuf, and a worker could take it. */
+	ops->populate = populate;
+	while (length > 0) {
+		const struct rte_memseg *page = rte_mem_virt2memseg(start, NULL);
+		rte_iova_t iova = RTE_BAD_IOVA;
+		size_t run = length;
+
+		if (page != NULL && page->iova != RTE_BAD_IOVA) {
+			size_t offset = start - (char *)page->addr;
+
+			iova = page->iova + offset;
+			if (rte_eal_iova_mode() != RTE_IOVA_VA)
+				run = RTE_MIN(length, page->len - offset);
+		}
+		rte_mempool_populate_iova(pool, start, iova, run, NULL, NULL);
+		start += run;
+		length -= run;
+	}
+	ops->populate = usual;
+}
+
 bool aplasia_steer(uint16_t port, uint16_t ethertype, int offset, uint8_t value, uint8_t mask,
 		   uint16_t queue)
 {
@@ -113,24 +203,87 @@ void aplasia_on_log(void (*hook)(bool is_error, const char *text, size_t length)
 	rte_openlog_stream(fopencookie(hook, "w", (cookie_io_functions_t){ .write = write_log }));
 }
 
-static void (*disconnect_hook)(void);
+/*
+ * We stand in front of five EAL functions, to learn what net_memif does not tell: when it is about
+ * to unmap its rings, and what it will fail to free. See src/io/dpdk/interrupts.rs.
+ */
+#define ORIGINAL(function) ((__typeof__(function) *)dlsym(RTLD_NEXT, #function))
 
-void aplasia_on_disconnect(void (*hook)(void))
+static struct aplasia_interrupt_hooks interrupt_hooks;
+
+/* The watch that this thread began last, unless it has ended any since. */
+static __thread const struct rte_intr_handle *latest_handle;
+static __thread struct aplasia_watch latest_watch;
+
+void aplasia_on_interrupts(struct aplasia_interrupt_hooks hooks)
 {
-	disconnect_hook = hook;
+	interrupt_hooks = hooks;
 }
 
-/*
- * When its peer goes away, net_memif marks the port disconnected and unmaps its rings, without
- * waiting for a burst in progress and without an event. Between the two steps it calls this EAL
- * function, so we stand in front of that to get a word in. See src/io/dpdk/memif.rs.
- */
+struct rte_intr_handle *rte_intr_instance_alloc(uint32_t flags)
+{
+	struct rte_intr_handle *handle = ORIGINAL(rte_intr_instance_alloc)(flags);
+
+	if (interrupt_hooks.on_alloc != NULL && handle != NULL)
+		interrupt_hooks.on_alloc(handle);
+	return handle;
+}
+
+void rte_intr_instance_free(struct rte_intr_handle *handle)
+{
+	/*
+	 * If a client hangs up before it is greeted, net_memif closes the connection and leaves it
+	 * watched, at which the EAL would abort.
+	 */
+	if (handle != NULL && handle == latest_handle)
+		rte_intr_callback_unregister(handle, latest_watch.callback, latest_watch.argument);
+	if (interrupt_hooks.on_free != NULL)
+		interrupt_hooks.on_free(handle);
+	ORIGINAL(rte_intr_instance_free)(handle);
+}
+
+int rte_intr_callback_register(const struct rte_intr_handle *handle, rte_intr_callback_fn callback,
+			       void *argument)
+{
+	int status = ORIGINAL(rte_intr_callback_register)(handle, callback, argument);
+
+	if (status != 0 || rte_intr_type_get(handle) != RTE_INTR_HANDLE_EXT)
+		return status;
+	latest_handle = handle;
+	latest_watch = (struct aplasia_watch){ rte_intr_fd_get(handle), callback, argument };
+	if (interrupt_hooks.on_watch != NULL)
+		interrupt_hooks.on_watch(latest_watch);
+	return status;
+}
+
+int rte_intr_callback_unregister_pending(const struct rte_intr_handle *handle,
+					 rte_intr_callback_fn callback, void *argument,
+					 rte_intr_unregister_callback_fn then)
+{
+	latest_handle = NULL;
+	return ORIGINAL(rte_intr_callback_unregister_pending)(handle, callback, argument, then);
+}
+
 int rte_intr_callback_unregister(const struct rte_intr_handle *handle, rte_intr_callback_fn callback,
 				 void *argument)
 {
-	__typeof__(rte_intr_callback_unregister) *original = dlsym(RTLD_NEXT, __func__);
+	latest_handle = NULL;
+	if (interrupt_hooks.on_unwatch != NULL)
+		interrupt_hooks.on_unwatch(argument);
+	return ORIGINAL(rte_intr_callback_unregister)(handle, callback, argument);
+}
 
-	if (disconnect_hook != NULL)
-		disconnect_hook();
-	return original(handle, callback, argument);
+void aplasia_free_handle(void *handle)
+{
+	rte_intr_instance_free(handle);
+}
+
+bool aplasia_unwatch(struct aplasia_watch watch)
+{
+	struct rte_intr_handle *handle = rte_intr_instance_alloc(RTE_INTR_INSTANCE_F_PRIVATE);
+	bool was_watched = rte_intr_fd_set(handle, watch.fd) == 0 &&
+			   rte_intr_callback_unregister(handle, watch.callback, watch.argument) > 0;
+
+	rte_intr_instance_free(handle);
+	return was_watched;
 }

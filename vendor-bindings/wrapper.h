@@ -5,10 +5,13 @@
 #include <stddef.h>
 
 #include <rte_alarm.h>
+#include <rte_dev.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_ethdev.h>
+#include <rte_malloc.h>
 #include <rte_mbuf.h>
+#include <rte_mbuf_pool_ops.h>
 #include <rte_version.h>
 
 /* The anonymous unions around these fields change between releases; their names do not. */
@@ -22,6 +25,7 @@ static const size_t APLASIA_MBUF_PKT_LEN = offsetof(struct rte_mbuf, pkt_len);
 static const uint64_t APLASIA_RSS_FLOWS = RTE_ETH_RSS_IP | RTE_ETH_RSS_TCP | RTE_ETH_RSS_UDP;
 static const uint64_t APLASIA_TX_FAST_FREE = RTE_ETH_TX_OFFLOAD_MBUF_FAST_FREE;
 static const uint32_t APLASIA_DEV_LINK_INTERRUPT = RTE_ETH_DEV_INTR_LSC;
+static const uint32_t APLASIA_DEV_REMOVAL_INTERRUPT = RTE_ETH_DEV_INTR_RMV;
 
 /* Inline functions. */
 uint16_t aplasia_rx_burst(uint16_t port, uint16_t queue, struct rte_mbuf **frames, uint16_t count);
@@ -36,6 +40,14 @@ int aplasia_errno(void);
 /* Structures whose layout changes between releases. */
 bool aplasia_link_is_up(uint16_t port);
 bool aplasia_has_driver(const char *device);
+/* Closes a stopped port, and frees what net_null and net_ring would not. */
+void aplasia_close(uint16_t port);
+/* Frees the port that a driver leaves behind when it fails to create `device`. */
+void aplasia_release_port(const char *device);
+/* How many buffers the pool has got so far. */
+uint32_t aplasia_pool_count(const struct rte_mempool *pool);
+/* Fills `length` bytes with more buffers for a pool that may be in use. One call at a time. */
+void aplasia_pool_add(struct rte_mempool *pool, char *start, size_t length);
 /* Sends to `queue` the frames of `ethertype` with `value` under `mask` at payload byte `offset`. */
 bool aplasia_steer(uint16_t port, uint16_t ethertype, int offset, uint8_t value, uint8_t mask,
 		   uint16_t queue);
@@ -43,4 +55,22 @@ void aplasia_unsteer(uint16_t port);
 
 /* Hooks. */
 void aplasia_on_log(void (*hook)(bool is_error, const char *text, size_t length));
-void aplasia_on_disconnect(void (*hook)(void));
+
+/* A descriptor that the interrupt thread watches for a driver. */
+struct aplasia_watch {
+	int fd;
+	void (*callback)(void *);
+	void *argument;
+};
+
+struct aplasia_interrupt_hooks {
+	void (*on_alloc)(void *handle);
+	void (*on_free)(void *handle);
+	void (*on_watch)(struct aplasia_watch watch);
+	void (*on_unwatch)(void *argument);
+};
+
+void aplasia_on_interrupts(struct aplasia_interrupt_hooks hooks);
+void aplasia_free_handle(void *handle);
+/* False if it was not being watched. */
+bool aplasia_unwatch(struct aplasia_watch watch);

@@ -3,15 +3,17 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
 use super::setup::{buffers_per_worker, frame_room};
-use super::{Backend, HeapPool, NO_DPDK, OpenPort, Opening, PortSpec, Role, Setup, kernel};
+use super::{Backend, HeapPool, OpenPort, Opening, PortSpec, Role, Setup, kernel};
 use crate::counters::Counter;
 
 /// Each worker has its own pool.
 pub(super) struct Heap {
-    workers: usize,
+    setup: Setup,
+    #[cfg(feature = "dpdk")]
+    dpdk: super::dpdk::LateDpdk,
     buffers_per_worker: Arc<AtomicUsize>,
     in_use: Mutex<Vec<Arc<Counter>>>,
 }
@@ -19,7 +21,13 @@ pub(super) struct Heap {
 impl Heap {
     pub fn new(setup: &Setup) -> Self {
         let buffers_per_worker = Arc::new(buffers_per_worker(setup.ports.len()).into());
-        Self { workers: setup.workers, buffers_per_worker, in_use: Mutex::default() }
+        Self {
+            setup: setup.clone(),
+            #[cfg(feature = "dpdk")]
+            dpdk: Default::default(),
+            buffers_per_worker,
+            in_use: Mutex::default(),
+        }
     }
 }
 
@@ -36,9 +44,14 @@ impl Backend for Heap {
 
     fn open(&self, spec: &PortSpec, role: Role, context: &Opening) -> Result<OpenPort<HeapPool>> {
         let port = match spec {
-            PortSpec::Kernel(name) => kernel::open_interface(name, role, context, self.workers)?,
-            PortSpec::Tap(name) => kernel::open_tap(name, role, context, self.workers)?,
-            PortSpec::Dpdk(_) => bail!(NO_DPDK),
+            PortSpec::Kernel(name) => {
+                kernel::open_interface(name, role, context, self.setup.workers)?
+            }
+            PortSpec::Tap(name) => kernel::open_tap(name, role, context, self.setup.workers)?,
+            #[cfg(feature = "dpdk")]
+            PortSpec::Dpdk(spec) => self.dpdk.open(spec, role, context, &self.setup)?,
+            #[cfg(not(feature = "dpdk"))]
+            PortSpec::Dpdk(_) => anyhow::bail!(super::NO_DPDK),
         };
         self.buffers_per_worker.fetch_max(buffers_per_worker(context.ports), Relaxed);
         Ok(port)

@@ -14,6 +14,7 @@ const HUGEPAGES: &str = "/sys/kernel/mm/hugepages";
 const USABLE_DRIVERS: &[&str] =
     &["vfio-pci", "uio_pci_generic", "igb_uio", "mlx4_core", "mlx5_core", "mana"];
 
+/// Whether the machine has a device at `address`.
 pub fn exists(address: &str) -> bool {
     Path::new(DEVICES).join(address).exists()
 }
@@ -21,7 +22,7 @@ pub fn exists(address: &str) -> bool {
 /// The first thing that keeps DPDK from the device at `address`.
 pub fn device_problem(address: &str) -> Option<String> {
     let device = Path::new(DEVICES).join(address);
-    if !device.exists() {
+    if !exists(address) {
         return Some(format!(
             "there is no PCI device {address}; `dpdk-devbind.py -s` lists the NICs"
         ));

@@ -19,6 +19,7 @@ fn each_of_many_ports_takes_a_burst_in_order() -> Result<()> {
             bench.context.ports = count;
             ports.push((bench.cable(&name)?, bench.open(&name, role)?));
         }
+        assert!((bench.buffers)().0 > 48 * 256, "the pool did not grow with the ports");
         // Short frames take another way through the socket than long ones.
         let length = |number| if number % 100 == 7 { 50 } else { 1500 };
         let numbered = |number: usize| {

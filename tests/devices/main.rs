@@ -4,6 +4,8 @@
 
 mod bench;
 mod changes;
+#[cfg(feature = "dpdk")]
+mod dpdk;
 mod frames;
 mod taps;
 

@@ -52,7 +52,8 @@ fn a_replayed_file_is_forwarded_out_of_port_1() -> Result<()> {
     let mut rig = Rig::new(BINARY)?;
     let mut node = replay::start(&mut rig, &frames)?;
     eventually("a million frames", || Ok(node.status()?.ports[1].tx_frames > 1_000_000))?;
-    assert!(node.status()?.ports.iter().all(|port| port.drops.is_empty()));
+    let ports = node.status()?.ports;
+    assert!(ports.iter().all(|port| port.drops.is_empty()), "{ports:?}");
     assert!(node.stop()?.success());
     Ok(())
 }

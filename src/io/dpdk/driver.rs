@@ -1,15 +1,12 @@
-//! What sets DPDK's drivers apart, and finding a device's port.
+//! What sets DPDK's drivers apart.
 
-use std::ffi::CString;
-
-use anyhow::{Context, Result, anyhow, ensure};
-
-use super::{dpdk_sys as sys, eal, memif};
 use crate::io::DpdkSpec;
+use crate::wire::ethernet;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Driver {
     Nic,
+    AfPacket,
     Memif,
     Pcap,
     Null,
@@ -21,6 +18,7 @@ pub enum Driver {
 impl Driver {
     pub fn of(spec: &DpdkSpec) -> Self {
         let known = [
+            ("net_af_packet", Self::AfPacket),
             ("net_memif", Self::Memif),
             ("net_pcap", Self::Pcap),
             ("net_null", Self::Null),
@@ -32,14 +30,14 @@ impl Driver {
 
     /// Whether frames meet a real link or interface, with an MTU and an address filter.
     pub fn has_link(self) -> bool {
-        matches!(self, Self::Nic | Self::Other)
+        matches!(self, Self::Nic | Self::AfPacket | Self::Other)
     }
 }
 
 /// Whether the device keeps buffers in its rings, as opposed to copying frames at once.
 pub fn keeps_buffers(spec: &DpdkSpec) -> bool {
     match Driver::of(spec) {
-        Driver::Pcap | Driver::Null => false,
+        Driver::AfPacket | Driver::Pcap | Driver::Null => false,
         Driver::Memif => spec.values("zero-copy").any(|value| value == "yes"),
         Driver::Nic | Driver::Ring | Driver::Other => true,
     }
@@ -56,40 +54,33 @@ pub fn never_receives(spec: &DpdkSpec) -> bool {
     }
 }
 
-/// The port of the device in `spec`. A virtual device is created here.
-pub fn probe(spec: &DpdkSpec) -> Result<u16> {
-    let name = CString::new(spec.device.as_str())?;
-    if spec.is_pci() {
-        let mut id = 0;
-        // SAFETY: both pointers are to live values.
-        let status = unsafe { sys::rte_eth_dev_get_port_by_name(name.as_ptr(), &mut id) };
-        ensure!(
-            status == 0,
-            "no DPDK driver took the device; install its driver (`apt-cache search librte-net-`), \
-             make sure that no other process has it, or see why with --eal --log-level=debug"
-        );
-        return Ok(id);
-    }
-    // SAFETY: the pointer is to a live string.
-    if !unsafe { sys::aplasia_has_driver(name.as_ptr()) } {
-        let driver = spec.device.trim_end_matches(|last: char| last.is_ascii_digit());
-        let package = driver.replace('_', "-");
-        return Err(anyhow!(
-            "DPDK has no driver {driver}; check the name, or install it (`apt-cache search librte-{package}`)"
-        ));
-    }
-    memif::remove_stale_socket(spec);
-    let before: Vec<u16> = ports().collect();
-    let devargs = CString::new(spec.devargs())?;
-    // SAFETY: the pointer is to a live string.
-    let status = unsafe { sys::rte_dev_probe(devargs.as_ptr()) };
-    eal::check(status, "create the device")
-        .map_err(|error| anyhow!("{error}; check its arguments"))?;
-    ports().find(|id| !before.contains(id)).context("the device has no Ethernet port")
+/// Whether the device reads or writes buffers by itself, so that they must be in the EAL's memory.
+pub fn shares_buffers(spec: &DpdkSpec) -> bool {
+    let copies = ["net_tap", "net_vhost"].iter().any(|name| spec.device.starts_with(name));
+    keeps_buffers(spec) && !copies && Driver::of(spec) != Driver::Ring
 }
 
-fn ports() -> impl Iterator<Item = u16> {
-    // SAFETY: the call takes any number.
-    (0..sys::RTE_MAX_ETHPORTS as u16)
-        .filter(|&id| unsafe { sys::rte_eth_dev_is_valid_port(id) } != 0)
+/// The kernel interfaces through which the device sends and receives.
+pub fn interfaces(spec: &DpdkSpec) -> impl Iterator<Item = &str> {
+    let keys: &[_] = match Driver::of(spec) {
+        Driver::AfPacket => &["iface"],
+        Driver::Pcap => &["iface", "rx_iface", "rx_iface_in", "tx_iface"],
+        _ => &[],
+    };
+    keys.iter().flat_map(|key| spec.values(key))
+}
+
+/// The MTU that one slot of the rings of a net_af_packet or a memif allows.
+///
+/// memif can chain slots, but never clears the mark that it leaves on the first
+/// (`eth_memif_tx`), so a frame that later gets that slot is joined to the next.
+pub fn slot_mtu(spec: &DpdkSpec) -> usize {
+    /// Where the kernel puts a received frame's payload.
+    const PAYLOAD_OFFSET: usize = 80;
+    let (key, overhead) = match Driver::of(spec) {
+        Driver::Memif => ("bsize", ethernet::HEADER),
+        _ => ("framesz", PAYLOAD_OFFSET),
+    };
+    let slot: Option<usize> = spec.values(key).last().and_then(|size| size.parse().ok());
+    slot.unwrap_or(2048).saturating_sub(overhead)
 }

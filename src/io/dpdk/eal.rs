@@ -1,12 +1,12 @@
 //! Starting DPDK's Environment Abstraction Layer, and hearing what it has to say.
 
+use std::cell::Cell;
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, PoisonError};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, ensure};
 
-use super::dpdk_sys as sys;
+use super::{dpdk_sys as sys, interrupts};
 use crate::io::{Setup, pci};
 use crate::sys::allowed_cpus;
 use crate::text::printable;
@@ -17,8 +17,15 @@ const MEMORY_OPTIONS: &[&str] =
 const CORE_OPTIONS: &[&str] = &["-l", "-c", "--lcores"];
 const PCI_OPTIONS: &[&str] = &["-a", "--allow", "--no-pci"];
 
-/// DPDK's first complaint since the last call that succeeded; later ones only follow from it.
-static COMPLAINT: Mutex<Option<String>> = Mutex::new(None);
+/// Allowing a device that does not exist leaves the others alone until they are asked for.
+const NO_DEVICE: &str = "ffff:ff:1f.7";
+
+thread_local! {
+    /// DPDK's first complaint since the last call that succeeded; later ones only follow from it.
+    static COMPLAINT: Cell<Option<String>> = const { Cell::new(None) };
+}
+/// The EAL can be started once, whether that succeeds or not.
+static WAS_TRIED: AtomicBool = AtomicBool::new(false);
 static VERBOSE: AtomicBool = AtomicBool::new(false);
 
 pub fn version() -> String {
@@ -32,15 +39,28 @@ pub fn init(setup: &Setup, megabytes: usize) -> Result<()> {
     let arguments = arguments(setup, megabytes, &allowed_cpus()?);
     log::debug!("EAL arguments: {}", arguments[1..].join(" "));
     let uses_hugepages = !arguments.iter().any(|argument| argument == "--no-huge");
-    let mut nics = setup.dpdk_ports().filter(|(spec, _)| spec.is_pci());
-    if let Some(problem) = nics.find_map(|(spec, _)| pci::device_problem(&spec.device)) {
+    let nic_problem = |exists| {
+        let nics = setup.dpdk_ports().filter(|(spec, _)| spec.is_pci());
+        let mut nics = nics.filter(|(spec, _)| pci::exists(&spec.device) == exists);
+        nics.find_map(|(spec, _)| pci::device_problem(&spec.device))
+    };
+    if let Some(problem) = nic_problem(true) {
         return Err(anyhow!(problem));
     }
-    let no_hugepages = || pci::hugepage_problem(megabytes).filter(|_| uses_hugepages);
+    // A NIC that is missing may come later, but is the likelier mistake.
+    let no_hugepages = || {
+        let problem = pci::hugepage_problem(megabytes).filter(|_| uses_hugepages)?;
+        Some(
+            nic_problem(false)
+                .map_or(problem.clone(), |missing| format!("{missing}; also, {problem}")),
+        )
+    };
     // With none at all, the EAL would write a complaint of its own, past our log.
     if let Some(problem) = pci::hugepage_problem(1).and_then(|_| no_hugepages()) {
         return Err(anyhow!(problem));
     }
+    ensure!(!WAS_TRIED.swap(true, Relaxed), "DPDK failed to start before; restart the node");
+    interrupts::install_hooks();
     VERBOSE.store(has_option(&setup.eal, &["--log-level"]), Relaxed);
     // The EAL may keep the strings, so they are never freed.
     let argv = arguments.into_iter().map(|argument| Ok(CString::new(argument)?.into_raw()));
@@ -80,7 +100,8 @@ fn arguments(setup: &Setup, megabytes: usize, cpus: &[usize]) -> Vec<String> {
         ours.extend(["-m".to_owned(), megabytes.to_string()]);
     }
     if nics.is_empty() && !given(PCI_OPTIONS) {
-        ours.push("--no-pci".to_owned());
+        let has_no_use = no_huge || given(&["-b", "--block"]);
+        ours.push(if has_no_use { "--no-pci".to_owned() } else { format!("--allow={NO_DEVICE}") });
     }
     ours.extend(nics.iter().map(|(spec, _)| format!("--allow={}", spec.devargs())));
     ours.extend(setup.eal.iter().cloned());
@@ -108,9 +129,14 @@ pub fn errno() -> c_int {
     unsafe { sys::aplasia_errno() }.max(1)
 }
 
+/// What DPDK has said on this thread is no cause of any later error.
+pub fn forget_complaint() {
+    COMPLAINT.set(None);
+}
+
 /// Turns a negative status into an error, in DPDK's own words where it had any.
 pub fn check(status: c_int, action: &str) -> Result<()> {
-    let complaint = COMPLAINT.lock().unwrap_or_else(PoisonError::into_inner).take();
+    let complaint = COMPLAINT.take();
     if status >= 0 {
         return Ok(());
     }
@@ -127,7 +153,7 @@ unsafe extern "C" fn on_log(is_error: bool, text: *const c_char, length: usize) 
     let level = if VERBOSE.load(Relaxed) { log::Level::Info } else { log::Level::Debug };
     log::log!(level, "DPDK: {line}");
     if is_error {
-        COMPLAINT.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(line.into_owned());
+        COMPLAINT.set(COMPLAINT.take().or(Some(line.into_owned())));
     }
 }
 
@@ -155,7 +181,7 @@ mod tests {
     fn the_user_overrides_cores_and_memory() {
         assert_eq!(
             line("dpdk:net_null0", &["-l", "1", "--in-memory"]),
-            "--no-pci -l 1 --in-memory"
+            "--allow=ffff:ff:1f.7 -l 1 --in-memory"
         );
     }
 }

@@ -109,6 +109,7 @@ impl Drop for Mbuf {
 }
 
 /// A worker's view of the pools.
+#[derive(Clone, Copy)]
 pub struct MbufPool {
     pub standard: Mempool,
     /// For frames that outgrow the standard buffers; the same pool where none can.

@@ -1,43 +1,88 @@
-//! Keeping a memif link alive across its peer's restarts.
+//! Keeping a memif link alive across its peer's restarts, and closing it safely.
 //!
 //! The driver connects once, when a client port is started, and never again. And when its
 //! peer goes away, it unmaps the rings from the EAL's interrupt thread while a worker may be
-//! in them. So every memif queue has a [`Gate`], and a client is restarted until it connects.
+//! in them. So every memif queue has a [`Gate`], a client is restarted until it connects, and
+//! whatever could race with that thread runs on it.
 
-use std::ffi::c_void;
-use std::fs;
-use std::io::ErrorKind;
-use std::os::unix::fs::FileTypeExt;
-use std::os::unix::net::UnixStream;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use anyhow::Result;
 
-use super::driver::Driver;
+use super::eal;
 use super::ethdev::Ethdev;
+use super::interrupts::{self, Handles, Watch};
+use super::memif_socket::{Listener, remove_stale_file};
 use super::queue::Gate;
-use super::{dpdk_sys as sys, eal};
 use crate::io::{DpdkSpec, LinkEvents};
 
-const DEFAULT_SOCKET: &str = "/run/memif.sock";
 const RETRY: Duration = Duration::from_millis(25);
-/// How many retries a handshake may take before it is given up.
-const HANDSHAKE_RETRIES: u32 = 20;
+/// How many retries are left out after a handshake that failed.
+const BACKOFF: u32 = 20;
 
-static GATES: Mutex<Vec<Arc<Gate>>> = Mutex::new(Vec::new());
+static LINKS: Mutex<Vec<Arc<Link>>> = Mutex::new(Vec::new());
 
-/// A server that was killed leaves its socket file, which would keep the next from binding.
-pub fn remove_stale_socket(spec: &DpdkSpec) {
-    let in_file_system = spec.values("socket-abstract").any(|value| value == "no");
-    if Driver::of(spec) == Driver::Memif && is_server(spec) && in_file_system {
-        let path = spec.values("socket").last().unwrap_or(DEFAULT_SOCKET);
-        let is_socket = fs::metadata(path).is_ok_and(|file| file.file_type().is_socket());
-        let refused = |error: std::io::Error| error.kind() == ErrorKind::ConnectionRefused;
-        if is_socket && UnixStream::connect(path).is_err_and(refused) {
-            // If this fails, so does the driver, with its own message.
-            let _ = fs::remove_file(path);
+fn links() -> MutexGuard<'static, Vec<Arc<Link>>> {
+    LINKS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A memif port. Dropping it closes the port.
+pub struct Memif {
+    pub port: Arc<Ethdev>,
+    listener: Option<Arc<Listener>>,
+    /// The driver forgets those of its transmit queues,
+    pub queue_handles: Handles,
+    /// and that of its socket, if a client is the last to use it.
+    _socket_handles: Option<Arc<Handles>>,
+}
+
+impl Memif {
+    pub fn create(spec: &DpdkSpec) -> Result<Self> {
+        interrupts::before_unwatch(on_disconnect);
+        if is_server(spec) {
+            remove_stale_file(spec);
         }
+        // SAFETY: each port that uses them keeps them until it is closed.
+        let (queue_handles, handles) = unsafe { (Handles::new(), Arc::new(Handles::new())) };
+        let (wanted, tracker) = (spec.clone(), handles.clone());
+        let probe = move || Watch::begun_by(|| tracker.track(|| Ethdev::probe(&wanted)));
+        let (port, watch) = interrupts::run(probe);
+        let (port, listener) = (Arc::new(port?), Listener::of(spec, watch, handles));
+        let _socket_handles = listener.as_ref().map(|listener| listener.handles.clone());
+        Ok(Self { port, listener, queue_handles, _socket_handles })
+    }
+
+    /// Starts the port, now or as soon as it can be. `gates` are those of all its queues.
+    pub fn start(&self, spec: &DpdkSpec, gates: Vec<Arc<Gate>>) -> Result<()> {
+        let (channel, is_closed) = Default::default();
+        let link = Arc::new(Link { port: self.port.clone(), gates, channel, is_closed });
+        links().push(link.clone());
+        if is_server(spec) {
+            // The driver does not tell how many were connected, and reads one ring twice if too few.
+            if let Some(count @ 2..) = spec.queues {
+                log::warn!("port dpdk:{}: its peer must have {count} queues too", spec.device);
+            }
+            return eal::check(self.port.start(), "start the port");
+        }
+        link.set_gates(false);
+        interrupts::after(Duration::ZERO, move || link.keep_connected(0));
+        Ok(())
+    }
+}
+
+impl Drop for Memif {
+    fn drop(&mut self) {
+        self.listener = None;
+        let port = self.port.clone();
+        interrupts::run(move || {
+            for link in links().extract_if(.., |link| link.port.id == port.id) {
+                link.is_closed.store(true, Relaxed);
+            }
+            // SAFETY: the queues are gone, and no client will start the port again.
+            unsafe { port.close() };
+        });
     }
 }
 
@@ -45,71 +90,50 @@ fn is_server(spec: &DpdkSpec) -> bool {
     spec.values("role").any(|role| role == "server")
 }
 
-/// Starts the port, now or as soon as it can be. `gates` are those of all its queues.
-///
-/// The port is never closed, as that too would race with the interrupt thread. Its peer
-/// sees the end of the process.
-pub fn start(spec: &DpdkSpec, port: &Arc<Ethdev>, gates: Vec<Arc<Gate>>) -> Result<()> {
-    GATES.lock().unwrap_or_else(PoisonError::into_inner).extend(gates.iter().cloned());
-    // SAFETY: the hook is a plain function.
-    unsafe { sys::aplasia_on_disconnect(Some(on_disconnect)) };
-    let client = Box::leak(Box::new(Client { port: port.clone(), gates, patience: 0 }));
-    if is_server(spec) {
-        // The driver does not tell how many were connected, and reads one ring twice if too few.
-        if let Some(count @ 2..) = spec.queues {
-            log::warn!("port dpdk:{}: its peer must have {count} queues too", spec.device);
-        }
-        return eal::check(port.start(), "start the port");
-    }
-    client.set_gates(false);
-    eal::check(client.schedule(Duration::from_micros(1)), "set a timer")
-}
-
 /// The driver has marked a port as disconnected, so no later burst will touch its rings.
-extern "C" fn on_disconnect() {
+/// It ends the watch on the port's control channel just before it unmaps them.
+fn on_disconnect(channel: usize) {
     LinkEvents::announce();
-    for gate in GATES.lock().unwrap_or_else(PoisonError::into_inner).iter() {
-        drop(gate.enter());
+    for link in links().iter() {
+        link.gates.iter().for_each(|gate| drop(gate.enter()));
+        let _ = link.channel.compare_exchange(channel, 0, Relaxed, Relaxed);
     }
 }
 
-/// This runs on the interrupt thread, where it cannot race with the driver's handshake.
-struct Client {
+struct Link {
     port: Arc<Ethdev>,
     gates: Vec<Arc<Gate>>,
-    patience: u32,
+    /// The key of the watch on a client's control channel, or zero.
+    channel: AtomicUsize,
+    is_closed: AtomicBool,
 }
 
-impl Client {
-    fn schedule(&'static mut self, delay: Duration) -> i32 {
-        unsafe extern "C" fn on_alarm(client: *mut c_void) {
-            // SAFETY: this is the reference that `schedule` gave up, and an alarm fires once.
-            let client: &'static mut Client = unsafe { &mut *client.cast() };
-            client.reconnect();
-            if client.schedule(RETRY) < 0 {
-                log::error!("cannot set a timer, so a memif port will not reconnect");
-            }
+impl Link {
+    /// This runs on the interrupt thread, where it cannot race with the driver's handshake.
+    fn keep_connected(self: Arc<Self>, mut backoff: u32) {
+        if self.is_closed.load(Relaxed) {
+            return;
         }
-        let client = std::ptr::from_mut(self).cast();
-        // SAFETY: the argument is what the callback expects, and lives for good.
-        unsafe { sys::rte_eal_alarm_set(delay.as_micros() as u64, Some(on_alarm), client) }
+        if self.port.has_carrier() {
+            backoff = 0;
+        } else if backoff > 0 {
+            backoff -= 1;
+        // Connecting again to a server that does not answer would soon block the thread.
+        } else if self.channel.load(Relaxed) == 0 && self.connect() {
+            backoff = BACKOFF;
+        }
+        interrupts::after(RETRY, move || self.keep_connected(backoff));
     }
 
-    fn reconnect(&mut self) {
-        if self.port.has_carrier() {
-            self.patience = 0;
-        } else if self.patience > 0 {
-            self.patience -= 1;
-        } else {
-            if self.set_gates(false) {
-                // SAFETY: every gate is closed.
-                unsafe { self.port.stop() };
-            }
-            if self.port.start() == 0 {
-                self.set_gates(true);
-                self.patience = HANDSHAKE_RETRIES;
-            }
+    fn connect(&self) -> bool {
+        if self.set_gates(false) {
+            // SAFETY: every gate is closed.
+            unsafe { self.port.stop() };
         }
+        let (status, watch) = Watch::begun_by(|| self.port.start());
+        self.channel.store(watch.map_or(0, |watch| watch.key()), Relaxed);
+        self.set_gates(status == 0);
+        status == 0
     }
 
     /// Says whether they were open.

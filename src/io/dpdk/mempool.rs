@@ -1,10 +1,10 @@
 //! A pool of mbufs, and the memory behind it.
 
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, c_int, c_void};
 use std::num::NonZeroUsize;
 use std::ptr::{NonNull, null_mut};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use nix::sys::mman::{MapFlags, MmapAdvise, ProtFlags, madvise, mmap_anonymous};
 
 use super::dpdk_sys as sys;
@@ -16,6 +16,10 @@ pub const CACHE: usize = 512;
 pub const BUFFER_OVERHEAD: usize = 512;
 
 const HUGE_PAGE: usize = 2 << 20;
+const RING: &CStr = c"ring_mp_mc";
+/// The fewest buffers that a pool grows by, and the most bytes that it asks of the EAL at once.
+const LEAST_STEP: usize = 64;
+const LARGEST_CHUNK: usize = 16 << 20;
 
 #[derive(Clone, Copy)]
 pub enum Memory {
@@ -26,13 +30,21 @@ pub enum Memory {
     Plain { huge_pages: bool },
 }
 
+impl Memory {
+    fn socket(self) -> c_int {
+        if let Self::Eal(Some(node)) = self { node.cast_signed() } else { -1 }
+    }
+}
+
 /// It is never freed, so no mbuf outlives it.
 #[derive(Clone, Copy)]
 pub struct Mempool {
     raw: NonNull<sys::rte_mempool>,
     /// The longest frame that one of its buffers holds.
     pub room: usize,
-    pub size: usize,
+    /// The most buffers that it can grow to.
+    pub capacity: usize,
+    pub memory: Memory,
 }
 
 // SAFETY: DPDK's default pools may be used from many threads at once.
@@ -41,36 +53,69 @@ unsafe impl Send for Mempool {}
 unsafe impl Sync for Mempool {}
 
 impl Mempool {
-    pub fn create(size: usize, room: usize, memory: Memory) -> Result<Self> {
+    /// An empty pool that can grow to `capacity`. Where the platform has pools of its own kind,
+    /// which cannot, it gets its `size` at once.
+    pub fn create(size: usize, capacity: usize, room: usize, memory: Memory) -> Result<Self> {
         assert!(room >= 2048);
-        let socket = if let Memory::Eal(Some(node)) = memory { node.cast_signed() } else { -1 };
-        let name = CString::new(format!("aplasia_{room}_{socket}"))?;
+        let name = CString::new(format!("aplasia_{room}_{}", memory.socket()))?;
         let storage = u16::try_from(room + sys::RTE_PKTMBUF_HEADROOM as usize)?;
-        let (count, cache) = (u32::try_from(size)?, CACHE as u32);
-        let raw = match memory {
+        // SAFETY: the call gives a string that lives for good.
+        let is_usual = unsafe { CStr::from_ptr(sys::rte_mbuf_best_mempool_ops()) } == RING;
+        let (raw, capacity) = if is_usual || matches!(memory, Memory::Plain { .. }) {
+            (create_empty(&name, u32::try_from(capacity)?, storage, memory), capacity)
+        } else {
+            let (count, cache, socket) = (u32::try_from(size)?, CACHE as u32, memory.socket());
             // SAFETY: the name is a live string, which DPDK copies.
-            Memory::Eal(_) => unsafe {
-                sys::rte_pktmbuf_pool_create(name.as_ptr(), count, cache, 0, storage, socket)
-            },
-            Memory::Plain { huge_pages } => {
-                create_in(map(size * (room + BUFFER_OVERHEAD), huge_pages)?, &name, count, storage)
-            }
+            (
+                unsafe {
+                    sys::rte_pktmbuf_pool_create(name.as_ptr(), count, cache, 0, storage, socket)
+                },
+                size,
+            )
         };
         check(if raw.is_null() { -errno() } else { 0 }, &format!("make {size} buffers"))?;
-        Ok(Self { raw: NonNull::new(raw).expect("checked above"), room, size })
+        Ok(Self { raw: NonNull::new(raw).expect("checked above"), room, capacity, memory })
+    }
+
+    /// Adds buffers until there are `size` or a few more. One pool may grow at a time.
+    pub fn grow_to(self, size: usize) -> Result<()> {
+        while self.size() < size {
+            let before = self.size();
+            // Page boundaries waste some of it, which the next turn makes up for.
+            let bytes = (size - before).max(LEAST_STEP) * (self.room + BUFFER_OVERHEAD);
+            let (start, bytes) = match self.memory {
+                Memory::Plain { huge_pages } => map(bytes, huge_pages)?,
+                Memory::Eal(_) => {
+                    let (bytes, socket) = (bytes.min(LARGEST_CHUNK), self.memory.socket());
+                    // SAFETY: the EAL is running, and the call takes no name.
+                    (unsafe { sys::rte_malloc_socket(std::ptr::null(), bytes, 0, socket) }, bytes)
+                }
+            };
+            if !start.is_null() {
+                // SAFETY: the pool gets that memory to itself for good.
+                unsafe { sys::aplasia_pool_add(self.as_ptr(), start.cast(), bytes) };
+            }
+            ensure!(self.size() > before, "there is no memory for {size} buffers");
+        }
+        Ok(())
     }
 
     pub fn as_ptr(self) -> *mut sys::rte_mempool {
         self.raw.as_ptr()
     }
 
+    pub fn size(self) -> usize {
+        // SAFETY: the pool lives for good.
+        unsafe { sys::aplasia_pool_count(self.as_ptr()) as usize }
+    }
+
     pub fn in_use(self) -> usize {
         // SAFETY: the pool lives for good.
-        unsafe { sys::rte_mempool_in_use_count(self.as_ptr()) as usize }
+        self.size().saturating_sub(unsafe { sys::rte_mempool_avail_count(self.as_ptr()) } as usize)
     }
 }
 
-fn map(bytes: usize, huge_pages: bool) -> Result<&'static mut [u8]> {
+fn map(bytes: usize, huge_pages: bool) -> Result<(*mut c_void, usize)> {
     // The kernel aligns a mapping of whole huge pages.
     let length = NonZeroUsize::try_from(bytes.next_multiple_of(HUGE_PAGE))?;
     let access = ProtFlags::PROT_READ | ProtFlags::PROT_WRITE;
@@ -81,41 +126,31 @@ fn map(bytes: usize, huge_pages: bool) -> Result<&'static mut [u8]> {
             // Small pages are slower, but work.
             let _ = madvise(start, length.get(), MmapAdvise::MADV_HUGEPAGE);
         }
-        Ok(std::slice::from_raw_parts_mut(start.cast().as_ptr(), length.get()))
+        Ok((start.as_ptr(), length.get()))
     }
 }
 
-/// The steps of `rte_pktmbuf_pool_create`, on our own memory. Null if one fails.
-fn create_in(
-    memory: &'static mut [u8],
-    name: &CStr,
-    count: u32,
-    storage: u16,
-) -> *mut sys::rte_mempool {
+/// The steps of `rte_pktmbuf_pool_create` that come before its memory. Null if one fails.
+fn create_empty(name: &CStr, count: u32, storage: u16, memory: Memory) -> *mut sys::rte_mempool {
     let element = size_of::<sys::rte_mbuf>() as u32 + u32::from(storage);
     let private = size_of::<sys::rte_pktmbuf_pool_private>() as u32;
-    let (start, no_iova) = (memory.as_mut_ptr().cast(), u64::MAX);
-    let flags = sys::RTE_MEMPOOL_F_NO_IOVA_CONTIG;
-    // SAFETY: the strings are live, and the pool gets `memory` to itself for good.
+    let (cache, socket) = (CACHE as u32, memory.socket());
+    let flags = if let Memory::Eal(_) = memory { 0 } else { sys::RTE_MEMPOOL_F_NO_IOVA_CONTIG };
+    // SAFETY: the strings are live, and the pool is checked before it is used.
     unsafe {
         let pool = sys::rte_mempool_create_empty(
             name.as_ptr(),
             count,
             element,
-            CACHE as u32,
+            cache,
             private,
-            -1,
+            socket,
             flags,
         );
-        if pool.is_null()
-            || sys::rte_mempool_set_ops_byname(pool, c"ring_mp_mc".as_ptr(), null_mut()) < 0
-        {
+        if pool.is_null() || sys::rte_mempool_set_ops_byname(pool, RING.as_ptr(), null_mut()) < 0 {
             return null_mut();
         }
         sys::rte_pktmbuf_pool_init(pool, null_mut());
-        let made =
-            sys::rte_mempool_populate_iova(pool, start, no_iova, memory.len(), None, null_mut());
-        sys::rte_mempool_obj_iter(pool, Some(sys::rte_pktmbuf_init), null_mut());
-        if u32::try_from(made) == Ok(count) { pool } else { null_mut() }
+        pool
     }
 }

@@ -3,7 +3,6 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::dpdk_sys as sys;
-use super::ethdev::Ethdev;
 use super::mbuf::{Mbuf, MbufPool};
 use crate::counters::Drops;
 use crate::io::buffer::forget_front;
@@ -25,9 +24,12 @@ impl Gate {
 }
 
 pub struct Queue {
-    port: Arc<Ethdev>,
+    port: u16,
     id: u16,
+    is_nic: bool,
     gate: Option<Arc<Gate>>,
+    /// Keeps the port open.
+    _owner: Arc<dyn Send + Sync>,
 }
 
 impl Queue {
@@ -35,8 +37,14 @@ impl Queue {
     ///
     /// The queue must be set up, and the port started whenever the gate is open. Without a
     /// gate, this must be the queue's only user in its direction.
-    pub unsafe fn new(port: Arc<Ethdev>, id: u16, gate: Option<Arc<Gate>>) -> Self {
-        Self { port, id, gate }
+    pub unsafe fn new(
+        owner: Arc<dyn Send + Sync>,
+        port: u16,
+        id: u16,
+        is_nic: bool,
+        gate: Option<Arc<Gate>>,
+    ) -> Self {
+        Self { port, id, is_nic, gate, _owner: owner }
     }
 
     #[inline]
@@ -49,14 +57,14 @@ impl Queue {
 impl RxQueue<MbufPool> for Queue {
     fn receive(&mut self, _: &MbufPool, batch: &mut Batch<Mbuf>, _: &Drops) {
         batch.clear();
-        let (port, frames) = (self.port.id, batch.as_mut_ptr().cast());
+        let (port, frames) = (self.port, batch.as_mut_ptr().cast());
         // SAFETY: the batch has room for a burst, and `new` vouches for the queue.
         let count =
             self.burst(|| unsafe { sys::aplasia_rx_burst(port, self.id, frames, BURST as u16) });
         // SAFETY: the driver wrote that many mbufs, and gave them up.
         unsafe { batch.set_len(count) };
         // A virtual device has just copied the frames, but a NIC's are not in this core's cache.
-        if self.port.is_nic && count > 0 {
+        if self.is_nic && count > 0 {
             // SAFETY: the pointer and count describe the batch.
             unsafe { sys::aplasia_mbuf_prefetch(frames, count as u16) };
         }
@@ -65,7 +73,7 @@ impl RxQueue<MbufPool> for Queue {
 
 impl TxQueue<Mbuf> for Queue {
     fn transmit(&mut self, batch: &mut Batch<Mbuf>, _: &Drops) -> Sent {
-        let (port, offered, frames) = (self.port.id, batch.len(), batch.as_mut_ptr());
+        let (port, offered, frames) = (self.port, batch.len(), batch.as_mut_ptr());
         // SAFETY: the pointer and count describe the batch, and `new` vouches for the queue.
         let sent = self.burst(|| unsafe {
             sys::aplasia_tx_burst(port, self.id, frames.cast(), offered as u16)

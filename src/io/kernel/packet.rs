@@ -141,10 +141,7 @@ impl Device for PacketDevice {
         }
         let (mac, mtu) = (interface.ethernet_address().ok()?, interface.mtu().ok()?);
         self.tagged.iter().for_each(|tagged| tagged.set_mtu(mtu));
-        let problem = match self.role {
-            Role::Host => interface.host_port_problem(),
-            Role::Fabric => interface.port_problem(),
-        };
+        let problem = interface.problem_as(self.role);
         Some(Condition { mac, carrier, mtu, problem: problem.or(self.promiscuity_problem.clone()) })
     }
 

@@ -14,14 +14,22 @@ use netlink_sys::{Socket, protocols::NETLINK_ROUTE};
 use nix::net::if_::if_indextoname;
 
 use super::Interface;
+use crate::io::Role;
 
 /// The sizes of `struct ifinfomsg` and `struct ifaddrmsg`, which come before the attributes.
 const LINK_HEADER: usize = 16;
 const ADDRESS_HEADER: usize = 8;
 
 impl Interface {
-    /// What is wrong with it as a port of either role, and the fix.
-    pub fn port_problem(&self) -> Option<String> {
+    /// What is wrong with it as a port in `role`, and the fix.
+    pub fn problem_as(&self, role: Role) -> Option<String> {
+        match role {
+            Role::Host => self.host_port_problem(),
+            Role::Fabric => self.membership_problem(),
+        }
+    }
+
+    fn membership_problem(&self) -> Option<String> {
         let (master, name) = (self.master()?, self.name().ok()?);
         Some(format!(
             "{name} is a member of {master}, which takes its frames too; \
@@ -42,7 +50,7 @@ impl Interface {
         let merges = || {
             format!("{name} merges the frames that it receives; run `ethtool -K {name} lro off`")
         };
-        let problem = self.ip_address().map(has_address).or_else(|| self.port_problem());
+        let problem = self.ip_address().map(has_address).or_else(|| self.membership_problem());
         problem.or_else(|| self.has_lro().then(merges))
     }
 

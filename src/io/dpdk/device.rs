@@ -1,0 +1,129 @@
+//! Who closes a DPDK port, and how it looks to the threads that move no frames.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use super::demand::Claim;
+use super::dpdk_sys as sys;
+use super::driver::{self, Driver};
+use super::ethdev::{Ethdev, numa_node};
+use super::memif::Memif;
+use crate::counters::DropReason;
+use crate::io::{Absent, Condition, Device, DpdkSpec, Interface, PacketSocket, Role, pci};
+
+/// Ports may be opened and closed on several threads, and DPDK's buses take one change at a time.
+static HOTPLUG: Mutex<()> = Mutex::new(());
+
+/// What a port has to itself, until it is fully closed.
+pub struct Lease {
+    pub device: String,
+    pub claim: Claim,
+}
+
+/// Each queue holds one of these, so the port is closed only after the last burst.
+pub struct Owner {
+    pub spec: DpdkSpec,
+    pub lease: Arc<Lease>,
+    pub port: Arc<Ethdev>,
+    pub memif: Option<Memif>,
+    attachments: Vec<Attachment>,
+}
+
+/// A kernel interface that the driver has opened, and does not watch.
+struct Attachment {
+    name: String,
+    interface: Interface,
+    /// The kernel detaches this along with the driver's own socket.
+    witness: PacketSocket,
+}
+
+impl Attachment {
+    fn new(name: &str) -> Result<Self> {
+        let interface = Interface::find(name).with_context(|| name.to_owned())?;
+        let witness = PacketSocket::new(false)?;
+        witness.send_on(&interface)?;
+        Ok(Self { name: name.to_owned(), interface, witness })
+    }
+}
+
+/// Fails if the device, or what it rests on, is not there to be taken. This needs no EAL.
+pub fn check_presence(spec: &DpdkSpec) -> Result<()> {
+    match spec.is_pci().then(|| pci::device_problem(&spec.device)).flatten() {
+        Some(problem) if !pci::exists(&spec.device) => bail!(Absent(problem)),
+        Some(problem) => bail!(problem),
+        None => driver::interfaces(spec)
+            .try_for_each(|name| Interface::find(name).map(drop).with_context(|| name.to_owned())),
+    }
+}
+
+impl Owner {
+    pub fn new(spec: &DpdkSpec, claim: Claim) -> Result<Arc<Self>> {
+        ensure!(
+            // SAFETY: this reads a setting of the running EAL.
+            !spec.is_pci() || unsafe { sys::rte_eal_has_pci() } != 0,
+            "DPDK was started without PCI; restart the node with this port, or with `--eal --in-memory`"
+        );
+        let attachments = driver::interfaces(spec).map(Attachment::new).collect::<Result<_>>()?;
+        let _hotplug = HOTPLUG.lock().unwrap_or_else(PoisonError::into_inner);
+        let lease = Arc::new(Lease { device: spec.device.clone(), claim });
+        let memif = (Driver::of(spec) == Driver::Memif).then(|| Memif::create(spec)).transpose()?;
+        let port = match &memif {
+            Some(memif) => memif.port.clone(),
+            None => Arc::new(Ethdev::probe(spec)?),
+        };
+        Ok(Arc::new(Self { spec: spec.clone(), lease, port, memif, attachments }))
+    }
+}
+
+impl Drop for Owner {
+    fn drop(&mut self) {
+        let _hotplug = HOTPLUG.lock().unwrap_or_else(PoisonError::into_inner);
+        // A memif closes its own port.
+        if self.memif.take().is_none() {
+            // SAFETY: the queues are gone, as each held a reference.
+            unsafe { self.port.close() };
+        }
+    }
+}
+
+pub struct DpdkDevice {
+    pub owner: Arc<Owner>,
+    pub role: Role,
+    /// What the driver and the buffers allow.
+    pub mtu: usize,
+    pub problem: Option<String>,
+}
+
+impl Device for DpdkDevice {
+    fn condition(&self) -> Option<Condition> {
+        let Owner { spec, port, attachments, .. } = &*self.owner;
+        if port.is_removed() || spec.is_pci() && !pci::exists(&spec.device) {
+            return None;
+        }
+        let (mac, carrier, problem) = (port.mac(), port.has_carrier(), self.problem.clone());
+        let mut condition = Condition { mac, carrier, mtu: self.mtu, problem };
+        for Attachment { name, interface, witness } in attachments {
+            if !(interface.is_called(name) && witness.is_attached()) {
+                return None;
+            }
+            condition.carrier &= interface.has_carrier();
+            condition.mtu = condition.mtu.min(interface.mtu().ok()?);
+            condition.problem = condition.problem.or_else(|| interface.problem_as(self.role));
+        }
+        Some(condition)
+    }
+
+    /// Many drivers have no interrupt, and memif announces only its losses.
+    fn announces_carrier(&self) -> bool {
+        !self.owner.attachments.is_empty()
+    }
+
+    fn drops(&self) -> Vec<(DropReason, u64)> {
+        self.owner.port.drops()
+    }
+
+    fn numa_node(&self) -> Option<u32> {
+        numa_node(self.owner.port.id).filter(|_| self.owner.spec.is_pci())
+    }
+}
