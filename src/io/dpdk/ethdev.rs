@@ -144,9 +144,8 @@ fn create(spec: &DpdkSpec) -> Result<u16> {
     );
     eal::forget_complaint();
     // SAFETY: the pointer is to a live string.
-    if let Err(error) =
-        eal::check(unsafe { sys::rte_dev_probe(devargs.as_ptr()) }, "create the device")
-    {
+    let status = unsafe { sys::rte_dev_probe(devargs.as_ptr()) };
+    if let Err(error) = eal::check(status, "create the device") {
         // SAFETY: the pointer is to a live string, and no port of that name is in use.
         unsafe { sys::aplasia_release_port(name.as_ptr()) };
         return Err(match spec.is_pci() {
