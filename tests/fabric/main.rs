@@ -18,6 +18,7 @@ macro_rules! on_both_backends {
     )+};
 }
 
+mod churn;
 mod commands;
 mod devices;
 #[cfg(feature = "dpdk")]
@@ -27,15 +28,18 @@ mod failover;
 mod hosts;
 mod isolation;
 mod lans;
+mod live_ports;
 mod membership;
 mod miswiring;
 mod moves;
+mod narrow;
 mod offloads;
 mod overload;
 mod parts;
 mod paths;
 mod ports;
 mod process;
+mod reload;
 mod replays;
 #[path = "../support/mod.rs"]
 mod support;
