@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::timing::{DRAIN, LONE_LEASE, LONGEST_SHARED_LEASE, TICK};
+use super::timing::{DRAIN, LONE_LEASE, LONGEST_SHARED_LEASE, SHORTEST_SHARED_LEASE, TICK};
 
 pub struct Lease {
     /// Its length while a rival is known.
@@ -15,7 +15,7 @@ pub struct Lease {
 
 impl Lease {
     pub fn new(patience: Duration) -> Self {
-        let shared = patience.min(LONGEST_SHARED_LEASE);
+        let shared = patience.clamp(SHORTEST_SHARED_LEASE, LONGEST_SHARED_LEASE);
         Self { shared, until: Duration::ZERO, renewed: Duration::ZERO, draining_until: None }
     }
 

@@ -28,5 +28,7 @@ pub const MEMORY: Duration = Duration::from_secs(3);
 pub const DRAIN: Duration = Duration::from_millis(50);
 /// The lease of a port without a rival.
 pub const LONE_LEASE: Duration = Duration::from_secs(1);
+/// No standby takes over sooner than this. A shorter lease would end with every hiccup.
+pub const SHORTEST_SHARED_LEASE: Duration = TICK.saturating_mul(LISTENING_PROBES as u32);
 /// With a rival, the lease ends before [`SILENCE`] has passed since our last probe.
 pub const LONGEST_SHARED_LEASE: Duration = Duration::from_millis(500);

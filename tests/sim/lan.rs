@@ -307,3 +307,21 @@ fn stuck_workers_end_a_term_and_none_begins_until_they_run() {
     }
     assert_eq!(cleared, [40, 3040]);
 }
+
+#[test]
+fn with_short_hellos_a_port_rides_out_a_stall_that_is_shorter_than_a_takeover() {
+    let mut lans = Lans::new(id(0), ms(2));
+    lans.add_port(0, LanToken([1; 16]));
+    lans.set_carrier(ms(0), 0, true);
+    let standby = LanProbe { token: LanToken([2; 16]), forwarding: false, listening: false };
+    let mut cleared = vec![];
+    for now in (0..2000).filter(|now| now % 80 < 50) {
+        lans.hear_probe(ms(now), 0, Vlan::NONE, standby);
+        lans.note_running(ms(now));
+        lans.advance(ms(now));
+        assert_ne!(lans.duty(0), Duty::Standby, "{now}");
+        let actions = std::iter::from_fn(|| lans.poll_action());
+        cleared.extend(actions.filter(|&action| action == Action::Clear(0, 0)).map(|_| now));
+    }
+    assert_eq!(cleared, [40]);
+}
