@@ -116,6 +116,7 @@ impl Link {
 
         let is_challenge = sealed.frame[0] == CHALLENGE[0];
         let for_us = trailer.to == Some(self.sender.session);
+        self.sender.notice_silence(now);
         let horizon = known.map_or(self.horizon, |index| self.peers[index].horizon);
         if !for_us || trailer.echo < horizon.max(self.sender.expired) {
             if hello.is_some() || is_challenge && for_us {

@@ -22,6 +22,8 @@ pub struct Sender {
     pub expired: u64,
     /// The count that `expired` moves to next, and when.
     expiring: (u64, Duration),
+    /// When all counts expire, unless a hello comes first.
+    silent_at: Option<Duration>,
     /// The router's last hello, and when it is too old to repeat.
     hello: (Vec<u8>, Duration),
     pub sealed: Vec<Vec<u8>>,
@@ -30,14 +32,23 @@ pub struct Sender {
 impl Sender {
     pub fn new(session: Session) -> Self {
         let (expiring, hello) = Default::default();
-        Self { session, next: 1, expired: 0, expiring, hello, sealed: Vec::new() }
+        Self { session, next: 1, expired: 0, expiring, silent_at: None, hello, sealed: Vec::new() }
     }
 
     pub fn keep_hello(&mut self, now: Duration, frame: &[u8], hello: &Hello<'_>) {
         self.hello = (frame.to_vec(), now + 2 * hello.interval);
         if now >= self.expiring.1 {
-            self.expired = self.expiring.0;
+            self.expired = self.expired.max(self.expiring.0);
             self.expiring = (self.next, now + ECHO_LIFE);
+        }
+        self.notice_silence(now);
+        self.silent_at = Some(now + 2 * ECHO_LIFE.max(hello.interval));
+    }
+
+    /// Without carrier, or in a stall, there are no hellos to age the counts.
+    pub fn notice_silence(&mut self, now: Duration) {
+        if self.silent_at.take_if(|at| now >= *at).is_some() {
+            self.expired = self.next;
         }
     }
 

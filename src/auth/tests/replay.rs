@@ -80,6 +80,19 @@ fn a_withheld_frame_goes_stale_on_a_steady_link() {
 }
 
 #[test]
+fn a_withheld_frame_goes_stale_on_a_port_that_is_silent() {
+    let mut network = Network::pair();
+    let withheld = network.nodes[1].seal(network.now, echo()).remove(0);
+    network.now += 2 * ECHO_LIFE;
+    assert!(network.inject(0, &withheld).is_err());
+    network.run(100);
+    assert!(network.inject(0, &withheld).is_err());
+    network.streaming = true;
+    network.run(20);
+    network.assert_undisturbed(0, 1);
+}
+
+#[test]
 fn a_recording_raises_no_dead_neighbour() {
     for restart in [false, true] {
         let (mut network, tape) = recorded();
