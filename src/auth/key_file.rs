@@ -93,6 +93,15 @@ impl Keys {
     pub fn warning(&self) -> Option<&str> {
         self.warning.as_deref()
     }
+
+    /// Fails if a slip in a list would take all of a running node's keys, and so its links.
+    pub(crate) fn check_replacing(&self, held: &Self) -> Result<()> {
+        if let Some(warning) = self.warning() {
+            let keeps_one = self.keys.iter().any(|key| held.keys.contains(key));
+            ensure!(keeps_one, "the key file keeps none of the keys in use: {warning}");
+        }
+        Ok(())
+    }
 }
 
 impl fmt::Debug for Keys {

@@ -86,6 +86,28 @@ fn a_cable_from_a_node_to_itself_is_named_at_both_ends() -> Result<()> {
 }
 
 #[test]
+fn a_reload_refuses_a_slip_in_the_list_of_keys() -> Result<()> {
+    let (mut wiring, [a, b]) = edges::<2>()?;
+    wiring.link(A, B)?;
+    wiring.set_keys(A, &["old"])?;
+    wiring.set_keys(B, &["old"])?;
+    wiring.start()?;
+    let file = wiring.set_keys(A, &["old", "next # soon"])?;
+    let error = format!("{:#}", reload(&wiring.nodes[A]).unwrap_err());
+    assert!(error.contains("line 2 is not one word"), "{error}");
+    a.reach(&b)?;
+
+    // What counts is the keys in use, not those of the start.
+    let faulty = std::fs::read(&file)?;
+    let digits: String = faulty.iter().map(|byte| format!("{byte:02x}")).collect();
+    for content in [format!("hex:{digits}").into_bytes(), faulty] {
+        std::fs::write(&file, content)?;
+        reload(&wiring.nodes[A])?;
+    }
+    Ok(())
+}
+
+#[test]
 fn a_neighbour_with_another_key_or_none_is_named_at_both_ends() -> Result<()> {
     for strangers_key in [Some("theirs"), None] {
         let (mut wiring, [a, b]) = edges::<2>()?;

@@ -73,6 +73,20 @@ fn any_key_can_be_listed_in_hex() {
 }
 
 #[test]
+fn a_faulty_list_replaces_only_keys_that_include_it() {
+    let keys = |file: &str| Keys::parse(file.as_bytes()).unwrap();
+    let faulty = format!("{OLD}\n{NEW} # next");
+    let error = keys(&faulty).check_replacing(&keys(OLD)).unwrap_err().to_string();
+    assert!(error.contains("line 2 is not one word"), "{error}");
+
+    let digits: String = faulty.bytes().map(|byte| format!("{byte:02x}")).collect();
+    for held in [faulty.clone(), format!("{OLD}\nhex:{digits}")] {
+        keys(&faulty).check_replacing(&keys(&held)).unwrap();
+    }
+    keys(NEW).check_replacing(&keys(OLD)).unwrap();
+}
+
+#[test]
 fn a_file_without_a_key_is_named_with_the_fix() {
     let file = tempfile::NamedTempFile::new().unwrap();
     for (content, fault) in [

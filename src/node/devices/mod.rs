@@ -37,6 +37,7 @@ pub fn keep<B: Backend>(
     running: &Config,
     load: impl Fn() -> Result<Config>,
 ) {
+    let mut keys = running.keys.clone();
     // Whoever gave an order may have left, so no answer needs to arrive.
     loop {
         select! {
@@ -45,7 +46,8 @@ pub fn keep<B: Backend>(
                 Ok(Order::Add(plan, reply)) => _ = reply.send(add(&mut keeper, plan)),
                 Ok(Order::Remove(port, reply)) => _ = reply.send(remove(&mut keeper, &port)),
                 Ok(Order::Reload(reply)) => {
-                    let outcome = load().and_then(|wanted| reload::apply(&mut keeper, running, &wanted));
+                    let apply = |wanted| reload::apply(&mut keeper, running, &mut keys, &wanted);
+                    let outcome = load().and_then(apply);
                     log_reload(&outcome);
                     _ = reply.send(outcome);
                 }

@@ -3,18 +3,23 @@
 use anyhow::Result;
 
 use super::keeper::{Keeper, Opened};
+use crate::auth::Keys;
 use crate::control::ReloadReport;
 use crate::io::Backend;
 use crate::node::config::{Config, PortPlan};
 use crate::node::slow_path::Command;
 use crate::wire::Port;
 
-/// `running` is what the node started with.
+/// `running` is what the node started with, and `keys` are those in use.
 pub fn apply<B: Backend>(
     keeper: &mut Keeper<B>,
     running: &Config,
+    keys: &mut Option<Keys>,
     wanted: &Config,
 ) -> Result<ReloadReport> {
+    if let (Some(wanted), Some(held)) = (&wanted.keys, &keys) {
+        wanted.check_replacing(held)?;
+    }
     let same_device = |a: &PortPlan, b: &PortPlan| a.spec == b.spec && a.role == b.role;
     let is_new = |plan: &&PortPlan| !keeper.plans().any(|held| same_device(held, plan));
     // A device whose role or arguments change must be closed before it can be opened.
@@ -36,6 +41,7 @@ pub fn apply<B: Backend>(
     let mut opened = open_all(keeper, &fresh, wanted)?;
     opened.extend(replace(keeper, &replaced, &changed, wanted)?);
     keeper.slow_path.ask(|reply| Command::SetKeys(wanted.keys.clone(), reply))?;
+    keys.clone_from(&wanted.keys);
     for (&port, entry) in &mut keeper.entries {
         if let Some(plan) = wanted.ports.iter().find(|plan| same_device(plan, &entry.plan)) {
             if plan.cost != entry.plan.cost {
