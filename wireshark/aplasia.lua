@@ -10,6 +10,7 @@ local VERSION = 1
 local FIRST_UNROUTED_TYPE = 8
 local FIXED_HEADER = 22
 local TAG_BYTES = 16
+local TRAILER_BYTES = 45
 local ANY = "ff:ff:ff:ff:ff:ff"
 
 local TYPES = {
@@ -19,10 +20,15 @@ local TYPES = {
     [3] = "Host news",
     [4] = "Returned",
     [5] = "LAN claim",
+    [7] = "Extended",
     [8] = "Hello",
     [9] = "Advertisement",
     [10] = "Control echo",
+    [11] = "MTU probe",
+    [12] = "Challenge",
 }
+
+local SUBTYPES = { [1] = "Piece", [2] = "Host absent" }
 
 local aplasia = Proto("aplasia", "APLASIA")
 local ethernet = Dissector.get("eth_withoutfcs")
@@ -70,12 +76,46 @@ declare_flag("returned.rerouted", "Already sent on another path", 0x01)
 declare("uint16", "returned.port", "Dead port")
 declare("ether", "returned.src", "Original source")
 declare("ether", "returned.dst", "Original destination")
+declare("uint8", "subtype", "Subtype", base.DEC, SUBTYPES)
+declare("uint8", "piece.type", "Type of the split frame", base.DEC, TYPES, 0x0f)
+declare("uint32", "piece.id", "Id of the split frame", base.HEX)
+declare("uint16", "piece.offset", "Offset")
+declare("uint16", "piece.total", "Size of the whole payload")
 
 declare("uint16", "length", "Length")
 declare("string", "name", "Name", base.UNICODE)
 declare("uint16", "cost", "Link cost")
+declare("uint16", "mtu", "MTU")
 declare("bytes", "tag", "Authentication tag")
+declare("uint8", "trailer.flags", "Flags", base.HEX)
+declare("bytes", "trailer.sender", "Sender's session")
+declare("uint64", "trailer.count", "Count")
+declare("bytes", "trailer.recipient", "Recipient's session")
+declare("uint64", "trailer.echo", "Recipient's highest count")
+declare("bytes", "trailer.tag", "Tag of the trailer")
 declare("bytes", "tlv", "Unknown TLV")
+
+-- Flags that take a byte's bits in order, from the lowest.
+local function declare_flags(flags)
+    for index, flag in ipairs(flags) do
+        declare_flag(flag[1], flag[2], math.floor(2 ^ (index - 1)))
+    end
+    return flags
+end
+
+local CAPABILITIES = declare_flags({
+    { "can.probe", "Answers MTU probes" },
+    { "can.join", "Joins pieces" },
+    { "can.forget", "Forgets an absent host" },
+    { "can.refuse_replays", "Refuses replayed control frames" },
+})
+
+declare_flag("probe.answer", "Answer", 0x01)
+declare("ether", "probe.sender", "Sender node")
+declare("uint32", "probe.sender.boot", "Boot nonce", base.HEX)
+declare("uint16", "probe.sender.port", "Port")
+declare("uint16", "probe.size", "Size that is tried")
+declare("bytes", "probe.stamp", "Stamp")
 
 declare_flag("hello.probe", "Wants an answer at once", 0x01)
 declare_flag("hello.lossy", "Hellos to the sender get lost", 0x02)
@@ -87,16 +127,13 @@ end
 declare("uint32", "hello.sequence", "Sequence number")
 declare("uint32", "hello.interval", "Interval (ms)")
 
-local ADVERTISEMENT_FLAGS = {
+local ADVERTISEMENT_FLAGS = declare_flags({
     { "adv.edge", "Origin is an edge" },
     { "adv.solicit", "Asks every node to advertise" },
     { "adv.greedy", "Origin learns from copies" },
     { "adv.plain", "Relay the first copy only" },
     { "adv.duplicate", "Another node uses the origin's id" },
-}
-for index, flag in ipairs(ADVERTISEMENT_FLAGS) do
-    declare_flag(flag[1], flag[2], math.floor(2 ^ (index - 1)))
-end
+})
 declare("ether", "adv.origin", "Origin")
 declare("uint32", "adv.boot", "Boot nonce", base.HEX)
 declare("uint32", "adv.sequence", "Sequence number")
@@ -236,6 +273,25 @@ payloads[5] = function(reader, tree)
     return ""
 end
 
+payloads[7] = function(reader, tree)
+    local subtype = reader:show(tree, "subtype", 1):uint()
+    if subtype == 2 then
+        return payloads[3](reader, tree) .. " is absent"
+    elseif subtype ~= 1 then
+        return ", subtype " .. subtype .. read_payload(nil, reader, tree)
+    end
+    reader:show(tree, "piece.type", 1)
+    reader:show(tree, "piece.id", 4)
+    local offset = reader:show(tree, "piece.offset", 2):uint()
+    local total = reader:show(tree, "piece.total", 2):uint()
+    local size = reader:left()
+    if size == 0 or offset + size > total then
+        stop("the piece is not within its frame")
+    end
+    read_payload(nil, reader, tree)
+    return (", piece %d-%d of %d"):format(offset, offset + size - 1, total)
+end
+
 local function show_checksum(reader, tree)
     local range, item = reader:show(tree, "checksum", 2)
     -- The sum leaves out CH, which changes at every hop.
@@ -310,6 +366,12 @@ end
 
 -- Control frames ----------------------------------------------------------------------------------
 
+local function show_flags(tree, flags, byte)
+    for _, flag in ipairs(flags) do
+        tree:add(fields[flag[1]], byte)
+    end
+end
+
 -- Shows TLVs to the end of `reader`, and returns the name among them.
 local function show_tlvs(reader, tree)
     local name
@@ -322,6 +384,10 @@ local function show_tlvs(reader, tree)
             tree:add(fields.name, reader.tvb(start, 2 + length), name)
         elseif kind == 2 and length == 2 then
             tree:add(fields.cost, value)
+        elseif kind == 3 and value then
+            show_flags(tree, CAPABILITIES, value(0, 1))
+        elseif kind == 4 and length == 2 then
+            tree:add(fields.mtu, value)
         else
             tree:add(fields.tlv, reader.tvb(start, 2 + length))
         end
@@ -364,9 +430,7 @@ bodies[8] = function(flags, reader, tree)
 end
 
 bodies[9] = function(flags, reader, tree)
-    for _, flag in ipairs(ADVERTISEMENT_FLAGS) do
-        tree:add(fields[flag[1]], flags)
-    end
+    show_flags(tree, ADVERTISEMENT_FLAGS, flags)
     local origin = node_id(reader:show(tree, "adv.origin", 6))
     reader:show(tree, "adv.boot", 4)
     local sequence = reader:show(tree, "adv.sequence", 4):uint()
@@ -388,6 +452,40 @@ bodies[10] = function(_, reader, tree)
     return ("with %s %s"):format(title:lower(), (read_routed(frame_type, reader, echo)))
 end
 
+bodies[11] = function(flags, reader, tree)
+    tree:add(fields["probe.answer"], flags)
+    local sender, port = show_endpoint(reader, tree, "probe.sender")
+    local size = reader:show(tree, "probe.size", 2):uint()
+    reader:show(tree, "probe.stamp", 8)
+    local answer = flags:bitfield(7, 1) == 1 and ", answer" or ""
+    return ("of %d bytes from %s port %d%s"):format(size, sender, port, answer)
+end
+
+bodies[12] = function()
+    return "to prove that a frame is fresh"
+end
+
+-- Nothing marks a tag or its trailer, but padding is all zeros.
+local function comes_next(reader, size)
+    local is_captured = reader.offset + size <= math.min(reader.limit, reader.tvb:len())
+    return is_captured and reader.tvb(reader.offset, size):bytes():tohex():find("[^0]")
+end
+
+local function show_seal(reader, tree)
+    if not comes_next(reader, TAG_BYTES) then
+        return
+    end
+    local _, item = reader:show(tree, "tag", TAG_BYTES)
+    if comes_next(reader, TRAILER_BYTES) then
+        reader:show(item, "trailer.flags", 1)
+        reader:show(item, "trailer.sender", 8)
+        reader:show(item, "trailer.count", 6)
+        reader:show(item, "trailer.recipient", 8)
+        reader:show(item, "trailer.echo", 6)
+        reader:show(item, "trailer.tag", TAG_BYTES)
+    end
+end
+
 local function read_control(frame_type, reader, tree)
     if not bodies[frame_type] then
         return read_payload(frame_type, reader, tree)
@@ -395,11 +493,7 @@ local function read_control(frame_type, reader, tree)
     local flags = reader:take(1)
     local length = reader:show(tree, "length", 2):uint()
     local summary = bodies[frame_type](flags, reader:part(length - reader.offset), tree)
-    -- Nothing marks a tag, but padding is all zeros.
-    local trailer = reader:rest()
-    if trailer and trailer:len() >= TAG_BYTES and trailer(0, TAG_BYTES):bytes():tohex():find("[^0]") then
-        tree:add(fields.tag, trailer(0, TAG_BYTES))
-    end
+    show_seal(reader, tree)
     return summary
 end
 

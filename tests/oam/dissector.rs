@@ -62,8 +62,8 @@ fn hello() -> Vec<u8> {
     let sender = Endpoint { id: NodeId::new(1), boot: 7, port: 3 };
     let interval = Duration::from_millis(100);
     Hello {
-        capabilities: Capabilities::NONE,
-        device_mtu: None,
+        capabilities: Capabilities::ALL,
+        device_mtu: Some(1815),
         sender,
         hears: None,
         sequence: 1,
@@ -88,9 +88,31 @@ fn advertisement() -> Vec<u8> {
         name: "Zürich",
         capabilities: Capabilities::NONE,
     };
-    let link =
-        |port| Adjacency { port, peer: NodeId::new(2), peer_port: 0, cost: 1 + port, mtu: None };
+    let link = |port| Adjacency {
+        port,
+        peer: NodeId::new(2),
+        peer_port: 0,
+        cost: 1 + port,
+        mtu: Some(1280),
+    };
     origin.encode(&[link(0), link(1)], 1, 2)
+}
+
+/// A routed frame of type 7.
+fn extended(payload: &[u8]) -> Vec<u8> {
+    let header = Header::new(Kind::of(0x17).unwrap(), NodeId::new(1), NodeId::ANY);
+    header.encode(&Route::from_ports(&[1]).unwrap(), payload).unwrap()
+}
+
+fn piece(total: u8) -> Vec<u8> {
+    extended(&[1, 0x10, 0, 0, 0, 7, 0, 20, 0, total, 0xaa, 0xbb])
+}
+
+/// The answer to a probe of 128 bytes, with a tag and its trailer.
+fn probe() -> Vec<u8> {
+    let body = [0x1b, 1, 0, 26, 0, 0, 0, 0, 0, 1, 0, 0, 0, 7, 0, 3, 0, 128];
+    let trailer = [&[0][..], &[0xcd; 8], &[0, 0, 0, 0, 0, 9], &[0xef; 30]].concat();
+    [&body[..], &[5; 8], &[0xac; 16], &trailer, &[0; 41]].concat()
 }
 
 #[test]
@@ -117,6 +139,12 @@ fn each_frame_is_summed_up_and_each_fault_named() -> Result<()> {
         (wide.clone(), 20, "[cut short by the capture]"),
         ([hello(), vec![0xab; 16]].concat(), 0, "Hello from a?b port 3, hears nobody"),
         (advertisement(), 0, "Advertisement of Zürich, seq=4 neighbours=2 hops=1"),
+        (piece(22), 0, "route 1 |, piece 20-21 of 22"),
+        (piece(21), 0, "[malformed: the piece is not within its frame]"),
+        (extended(&[2, 0, 5, 2, 0, 0, 0, 0, 9]), 0, "host 02:00:00:00:00:09 is absent"),
+        (extended(&[99, 1]), 0, "subtype 99"),
+        (probe(), 0, "MTU probe of 128 bytes from 00:00:00:00:00:01 port 3, answer"),
+        (vec![0x1c, 0, 0, 4], 0, "Challenge to prove that a frame is fresh"),
     ];
     let file = pcap(cases.iter().map(|(frame, cut, _)| (frame.clone(), *cut)))?;
     let summaries = tshark(file.path(), "aplasia", "_ws.col.Info")?;
@@ -125,7 +153,13 @@ fn each_frame_is_summed_up_and_each_fault_named() -> Result<()> {
         assert!(summary.ends_with(end), "`{summary}` does not end with `{end}`");
     }
     assert_eq!(tshark(file.path(), "aplasia.adv.origin", "aplasia.cost")?, ["2,2"]);
-    assert_eq!(tshark(file.path(), "aplasia.tag", "aplasia.tag")?, ["ab".repeat(16)]);
+    assert_eq!(
+        tshark(file.path(), "aplasia.tag", "aplasia.tag")?,
+        ["ab".repeat(16), "ac".repeat(16)]
+    );
+    assert_eq!(tshark(file.path(), "aplasia.trailer.count", "aplasia.trailer.count")?, ["9"]);
+    assert_eq!(tshark(file.path(), "aplasia.mtu", "aplasia.mtu")?, ["1815", "1280,1280"]);
+    assert_eq!(tshark(file.path(), "aplasia.can.join == 1", "aplasia.type")?, ["8"]);
     Ok(())
 }
 
@@ -135,9 +169,14 @@ fn no_cut_or_damaged_frame_raises_a_lua_error() -> Result<()> {
         return Ok(());
     }
     let mut frames = Vec::new();
-    for frame in
-        [routed(Kind::DATA, &[1, 2]), routed(Kind::RETURNED, &[300]), hello(), advertisement()]
-    {
+    for frame in [
+        routed(Kind::DATA, &[1, 2]),
+        routed(Kind::RETURNED, &[300]),
+        hello(),
+        advertisement(),
+        piece(22),
+        probe(),
+    ] {
         for at in 0..frame.len() {
             frames.extend([(frame[..=at].to_vec(), 0), (frame.clone(), at)]);
             for byte in (0..3).chain(0x10..0x20).chain([0x80, 0xff]) {
