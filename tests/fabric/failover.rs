@@ -1,14 +1,15 @@
 //! A 1 kHz stream across faults. `benches/failover.rs` times the same faults.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use aplasia::lab::traffic::Transfer;
-use aplasia::lab::{Backend, Lab, LinkState, Plan};
+use aplasia::lab::{Backend, End, Lab, LinkState, Plan};
 use aplasia::port::State;
 
 use crate::support::flood::dropped;
 use crate::support::frames::{Routed, is_plain, mac, next, plain};
 use crate::support::host::Host;
 use crate::support::numbered::{Harm, Numbered};
+use crate::support::operator::ip;
 use crate::support::{RING, THREE_WAYS, eventually, expect_paths, plan, plan_with_hellos, up};
 
 on_both_backends!(
@@ -44,6 +45,19 @@ fn stream_across(
     Ok((lab, harm))
 }
 
+/// The kernel's count of the frames that a veth dropped, at both of its ends.
+///
+/// From when the kernel has noted a lost carrier until the node hears of it, sends succeed and
+/// `noop_enqueue` drops the frames. Older kernels do not count those.
+fn swallowed(lab: &Lab, near: usize, far: usize) -> Result<u64> {
+    let at = |end: &End| {
+        let link = ip(lab.switch(end.node), &format!("-json -stats link show port{}", end.port))?;
+        let link: serde_json::Value = serde_json::from_str(&link)?;
+        link[0]["stats64"]["tx"]["dropped"].as_u64().context("`ip` gives no count of drops")
+    };
+    lab.layout().links_between(near, far).iter().flat_map(|(_, ends)| ends).map(at).sum()
+}
+
 fn a_stream_survives_lost_carrier_on_any_link_of_its_primary(backend: Backend) -> Result<()> {
     for (near, far) in [(0, 1), (2, 1), (2, 3)] {
         // Hellos this slow would tell of the cut only after the test has given up.
@@ -54,8 +68,9 @@ fn a_stream_survives_lost_carrier_on_any_link_of_its_primary(backend: Backend) -
             lab.set_link(near, far, LinkState::Down)
         })?;
         assert!(lab.node(0).status()?.node.failovers > 0);
+        let swallowed = if backend == Backend::AfPacket { swallowed(&lab, near, far)? } else { 0 };
         eventually(&format!("{harm:?} to be counted"), || {
-            Ok(dropped(&lab)? - old_drops >= harm.lost)
+            Ok(dropped(&lab)? - old_drops + swallowed >= harm.lost)
         })?;
     }
     Ok(())
