@@ -107,7 +107,7 @@ fn a_fabric_ports_mtu_is_followed_down_and_up() -> Result<()> {
 
 #[test]
 fn a_host_ports_mtu_is_followed_up_and_down() -> Result<()> {
-    let (wiring, [a, b]) = two_edges(Backend::AfPacket, |wiring| wiring.set_all("mtu", 9000))?;
+    let (wiring, [a, b]) = two_edges(Backend::AfPacket, |_| {})?;
     for mtu in [9000, 1280] {
         for (host, node, name) in [(&a, A, "host1"), (&b, B, "host2")] {
             host.device.set_mtu(mtu)?;
