@@ -88,7 +88,7 @@ fn worker(node: &Arc<Shared>, input: Port, frames: Vec<Vec<u8>>) -> Worker<HeapP
     let mut replay = Some(Box::new(Replay { frames, next: 0 }) as _);
     for port in 0..=HOST_PORT {
         let rx = replay.take_if(|_| port == input);
-        worker.swap_queues(port, Queues { rx, tx: Some(Box::new(Discard)) });
+        worker.give(port, Queues { rx, tx: Some(Box::new(Discard)) });
     }
     worker
 }

@@ -10,6 +10,7 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use aplasia::lab::traffic::Transfer;
 use aplasia::lab::{Namespace, Node, PATIENCE, Rig, pause, veth, wait_for};
+use aplasia::port::State;
 use serde_json::Value;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_aplasia");

@@ -101,7 +101,7 @@ impl PortUser for Edge<'_> {
                 let mut worker = Worker::new(shared.clone(), 0, backend.enter_worker()?);
                 for (number, mut port) in (0..).zip(ports) {
                     let rx = news.take().or(port.rx.pop());
-                    worker.swap_queues(number, Queues { rx, tx: port.tx.pop() });
+                    worker.give(number, Queues { rx, tx: port.tx.pop() });
                 }
                 worker.run(&crossbeam::channel::never());
                 anyhow::Ok(())

@@ -66,9 +66,13 @@ impl Keys {
         let (comments, lines): (Vec<_>, Vec<_>) =
             lines.partition(|(_, line)| line.starts_with('#'));
         let only_comments = lines.is_empty() && comments.iter().any(|(_, line)| is_prose(line));
-        ensure!(!only_comments, "is missing: every line is a comment");
 
         let (secrets, warning) = match list(&lines) {
+            // It may be a passphrase, which must go on working.
+            _ if only_comments => {
+                let warning = "every line is a comment, so the whole file is the key; add a key";
+                (Vec::new(), Some(warning.to_owned()))
+            }
             Ok(secrets) => (secrets, None),
             Err(fault) => {
                 let seems_a_list = lines.iter().any(|(_, line)| secret(line).is_ok())

@@ -99,6 +99,7 @@ fn node(node: &NodeReport) -> Result<()> {
         ("frames rerouted", node.rerouted_frames.to_string()),
         ("frames split", node.split_frames.to_string()),
         ("buffers in use", format!("{} of {}", node.pool.in_use, node.pool.size)),
+        ("drops at removed ports", counts(&node.removed_port_drops)),
         ("limits hit", counts(&node.limits_hit)),
         ("duplicate ids", list(node.duplicate_ids.iter().map(ToString::to_string))),
     ];

@@ -63,6 +63,9 @@ pub struct NodeReport {
     /// Frames split here, as they did not fit their path.
     #[serde(default)]
     pub split_frames: u64,
+    /// What it has dropped at ports that were removed, by reason.
+    #[serde(default)]
+    pub removed_port_drops: Counts,
     /// How often each bound was hit.
     pub limits_hit: Counts,
     /// Its frame buffers.
@@ -210,10 +213,14 @@ pub struct ReloadReport {
     pub added: Vec<String>,
     /// The names of the ports that were removed.
     pub removed: Vec<String>,
+    /// The names of the ports whose costs changed.
+    pub costs_changed: Vec<String>,
+    /// Whether the keys changed.
+    pub keys_changed: bool,
     /// The settings that differ from those in force, and that only a restart changes.
     pub needs_restart: Vec<String>,
     /// What may not be as the user meant it.
-    pub warning: Option<String>,
+    pub warnings: Vec<String>,
 }
 
 impl fmt::Display for ReloadReport {
@@ -221,11 +228,16 @@ impl fmt::Display for ReloadReport {
         let parts = [
             ("added", &self.added),
             ("removed", &self.removed),
+            ("changed the cost of", &self.costs_changed),
             ("only a restart changes", &self.needs_restart),
         ];
-        formatter.write_str("reloaded")?;
+        formatter.write_str(if self.keys_changed {
+            "reloaded; changed the keys"
+        } else {
+            "reloaded"
+        })?;
         (parts.into_iter().filter(|(_, names)| !names.is_empty()))
             .try_for_each(|(what, names)| write!(formatter, "; {what} {}", names.join(", ")))?;
-        self.warning.iter().try_for_each(|warning| write!(formatter, "; {warning}"))
+        self.warnings.iter().try_for_each(|warning| write!(formatter, "; {warning}"))
     }
 }

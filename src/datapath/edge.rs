@@ -116,7 +116,7 @@ impl<P: Pool> Forwarder<'_, P> {
         if length > path.room {
             let plain = Header::new(Kind::DATA, self.settings.id, to.id);
             let header = Header { class: flow.class, flow_hash: flow.hash, ..plain };
-            return self.fit(frame, &header, to, path);
+            return self.fit(frame, &header, to, path, |_| true);
         }
         let headers = frame.prepend(HEADER + path.template.header_len())?;
         path.template.write(flow, length as u16, &mut headers[HEADER..]);
@@ -246,8 +246,8 @@ impl<P: Pool> Forwarder<'_, P> {
     #[inline(never)]
     pub fn release_held(&mut self) {
         let snapshot = self.snapshot;
-        for &number in &snapshot.host_ports {
-            let Some(port) = snapshot.port(number) else { continue };
+        for (number, port) in (0..).zip(snapshot.ports()) {
+            let Some(port) = port.as_ref().filter(|port| port.role == Role::Host) else { continue };
             let waiting = self.lanes[usize::from(number)].waiting();
             let is_same_term = waiting.follow(port.permit.as_ref());
             for (direction, frame) in waiting.take() {

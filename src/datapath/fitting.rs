@@ -15,6 +15,7 @@ const LEAST_ROOM: usize = 128;
 
 impl<P: Pool> Forwarder<'_, P> {
     /// Sends `payload` to `to`, on `path` and in as many frames as that takes.
+    /// If it must go whole, it may take another path that `works`.
     #[inline(never)]
     pub fn fit(
         &mut self,
@@ -22,6 +23,7 @@ impl<P: Pool> Forwarder<'_, P> {
         header: &Header,
         to: &Destination,
         path: &Path,
+        works: impl Fn(&&Path) -> bool,
     ) -> Verdict {
         let bytes = payload.bytes();
         if bytes.len() <= path.room {
@@ -38,7 +40,7 @@ impl<P: Pool> Forwarder<'_, P> {
             }
         }
         // It must go whole: at a pinch with no room left for a way back, or on a wider path.
-        let mut paths = std::iter::once(path).chain(to.paths());
+        let mut paths = std::iter::once(path).chain(to.paths().filter(works));
         let wide = paths.find(|path| bytes.len() <= path.room + Failure::BYTES);
         self.originate(payload, header, &wide.ok_or(DropReason::Oversize)?.route)
     }

@@ -5,7 +5,7 @@
 //! so a flood of made-up addresses harms only new hosts at the place that it comes from.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, AtomicU64};
+use std::sync::atomic::{AtomicU16, AtomicU32, AtomicU64};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bytemuck::zeroed_slice_box;
@@ -71,6 +71,8 @@ struct Slot {
 
 pub struct HostTable {
     slots: Box<[Slot]>,
+    /// For each slot, the stamp of the second in which its host came to its location.
+    arrivals: Box<[AtomicU16]>,
     /// Random and odd, so that no sender can aim addresses at the same slots.
     multiplier: u64,
     /// The present second, already shifted into place.
@@ -89,6 +91,7 @@ impl Default for HostTable {
     fn default() -> Self {
         Self {
             slots: zeroed_slice_box((1 << SLOT_BITS) + PROBES),
+            arrivals: zeroed_slice_box((1 << SLOT_BITS) + PROBES),
             multiplier: rand::random::<u64>() | 1,
             stamp: AtomicU64::new(0),
             port_share: AtomicU32::new(LOCAL_HOSTS),
@@ -173,12 +176,28 @@ impl HostTable {
         })
     }
 
+    /// Each host that came to one of this node's ports at most `seconds` ago, with how long ago.
+    pub fn local_arrivals(&self, seconds: u32) -> impl Iterator<Item = (HostAddress, u32)> + '_ {
+        self.slots.iter().zip(&self.arrivals).filter_map(move |(slot, arrival)| {
+            let key = slot.key.load(Acquire);
+            let is_local = key != 0 && slot.value.load(Relaxed) & LOCAL != 0;
+            let age =
+                is_local.then(|| self.age_of(u64::from(arrival.load(Relaxed)) << STAMP_SHIFT))?;
+            (age <= seconds).then(|| (HostAddress::from_bits(key), age))
+        })
+    }
+
     #[inline]
     fn neighborhood(&self, host: HostAddress) -> &[Slot] {
+        &self.slots[self.home(host)..][..PROBES]
+    }
+
+    #[inline]
+    fn home(&self, host: HostAddress) -> usize {
         // One multiplication alone would crowd consecutive addresses for some multipliers.
         let mixed = host.bits().wrapping_mul(self.multiplier);
         let first = (mixed ^ mixed >> 32).wrapping_mul(self.multiplier) >> (u64::BITS - SLOT_BITS);
-        &self.slots[first as usize..][..PROBES]
+        first as usize
     }
 
     #[inline(always)]
@@ -204,8 +223,11 @@ impl HostTable {
         if let Some((slot, _)) = known {
             self.remove(slot);
         }
-        let free = self.neighborhood(host).iter().find(|slot| slot.key.load(Relaxed) == 0);
-        let Some(slot) = free.filter(|_| self.has_room(location)) else { return Learned::Refused };
+        let free = self.neighborhood(host).iter().position(|slot| slot.key.load(Relaxed) == 0);
+        let Some(free) = free.filter(|_| self.has_room(location)) else { return Learned::Refused };
+        let index = self.home(host) + free;
+        self.arrivals[index].store((value >> STAMP_SHIFT) as u16, Relaxed);
+        let slot = &self.slots[index];
         slot.value.store(value, Release);
         slot.key.store(OCCUPIED | host.bits(), Release);
         self.shares(location).for_each(|(count, _)| _ = count.fetch_add(1, Relaxed));

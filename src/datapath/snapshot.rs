@@ -44,6 +44,8 @@ impl Snapshot {
 pub struct PortView {
     pub role: Role,
     pub state: State,
+    /// It was removed, and only keeps its number from other ports.
+    pub is_removed: bool,
     /// It was told to lose every frame, in and out, as a broken cable would.
     pub is_blackhole: bool,
     /// The Ethernet header of each routed frame that leaves here.
@@ -60,6 +62,7 @@ impl PortView {
         Self {
             role,
             state: State::Up,
+            is_removed: false,
             is_blackhole: false,
             header: ethernet::header(MacAddr::BROADCAST, MacAddr([0; 6]), ETHERTYPE),
             permit: None,
@@ -73,7 +76,7 @@ impl PortView {
     }
 
     fn is_host(&self) -> bool {
-        self.role == Role::Host
+        self.role == Role::Host && !self.is_removed
     }
 
     /// The state at this very moment. For a host port, that takes a look at the clock.

@@ -20,15 +20,11 @@ pub struct Queues<P: Pool> {
     pub tx: Option<Box<dyn TxQueue<P::Buffer>>>,
 }
 
-impl<P: Pool> Queues<P> {
-    pub const NONE: Self = Self { rx: None, tx: None };
-}
-
-/// Gives a worker other queues for a port of the published snapshot.
+/// Gives a worker queues for a port of the published snapshot, or asks for those that it has.
 pub struct Handover<P: Pool> {
     pub port: Port,
-    pub queues: Queues<P>,
-    /// Where the queues that it had go. Closing them can block, so it is no work for a worker.
+    pub queues: Option<Queues<P>>,
+    /// Where those go. Closing them can block, so it is no work for a worker.
     pub back: Sender<Queues<P>>,
 }
 
@@ -97,16 +93,28 @@ impl<P: Pool> Worker<P> {
         &self.pool
     }
 
-    /// Takes `queues` for a port of the published snapshot, and gives those that it had.
+    /// Takes queues for a port of the published snapshot, beside any that it has.
     #[cold]
-    pub fn swap_queues(&mut self, port: Port, queues: Queues<P>) -> Queues<P> {
+    pub fn give(&mut self, port: Port, Queues { rx, tx }: Queues<P>) {
         self.refresh_snapshot();
+        self.inputs.extend(rx.map(|queue| Input { port, queue, had_traffic: false }));
+        self.review_inputs();
+        if let Some(lane) = self.lanes.get_mut(usize::from(port)).filter(|_| tx.is_some()) {
+            lane.swap_queue(tx);
+        }
+    }
+
+    #[cold]
+    pub fn take(&mut self, port: Port) -> Queues<P> {
         let place = self.inputs.iter().position(|input| input.port == port);
         let rx = place.map(|place| self.inputs.remove(place).queue);
-        self.inputs.extend(queues.rx.map(|queue| Input { port, queue, had_traffic: false }));
-        self.must_poll = self.inputs.iter().any(|input| input.queue.descriptors().is_empty());
+        self.review_inputs();
         let lane = self.lanes.get_mut(usize::from(port));
-        Queues { rx, tx: lane.and_then(|lane| lane.swap_queue(queues.tx)) }
+        Queues { rx, tx: lane.and_then(|lane| lane.swap_queue(None)) }
+    }
+
+    fn review_inputs(&mut self) {
+        self.must_poll = self.inputs.iter().any(|input| input.queue.descriptors().is_empty());
     }
 
     /// Polls until the node stops.
@@ -121,7 +129,10 @@ impl<P: Pool> Worker<P> {
             if !handovers.is_empty()
                 && let Ok(Handover { port, queues, back }) = handovers.try_recv()
             {
-                let _ = back.send(self.swap_queues(port, queues));
+                match queues {
+                    Some(queues) => self.give(port, queues),
+                    None => _ = back.send(self.take(port)),
+                }
             }
             let round = self.poll(now);
             let began = std::mem::replace(&mut now, Instant::now());
@@ -140,7 +151,8 @@ impl<P: Pool> Worker<P> {
                 Rest::Sleep(limit) => {
                     let inputs = self.inputs.iter().flat_map(|input| input.queue.descriptors());
                     sleeper.sleep(limit, inputs, || {
-                        !(inbox.outgoing.is_empty() && handovers.is_empty())
+                        !inbox.outgoing.is_empty()
+                            || !handovers.is_empty()
                             || !Arc::ptr_eq(self.latest.load(), &self.snapshot)
                             || shared.is_stopping()
                     });

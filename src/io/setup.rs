@@ -35,7 +35,7 @@ impl Setup {
     pub fn with_host_port_mtus(mut self) -> Self {
         for port in &self.ports {
             if let (PortSpec::Kernel(name), Role::Host) = port {
-                let mtu = Interface::find(name).and_then(|interface| Ok(interface.mtu()?));
+                let mtu = Interface::find(name).and_then(|interface| Ok(interface.hosts_mtu()?));
                 self.host_mtu = self.host_mtu.max(mtu.unwrap_or(0).min(Self::MAX_HOST_MTU));
             }
         }

@@ -168,7 +168,8 @@ fn cores(cores: &[usize]) -> Result<&'static str> {
 fn kernel_port(subject: &str, name: &str, plan: &PortPlan, setup: &Setup) -> Finding {
     let found = Interface::find(name).and_then(|interface| {
         interface.ethernet_address()?;
-        Ok((interface.mtu()?, interface))
+        let mtu = if plan.role == Role::Host { interface.hosts_mtu() } else { interface.mtu() };
+        Ok((mtu?, interface))
     });
     let (mtu, interface) = match found {
         Ok(found) => found,
@@ -180,7 +181,7 @@ fn kernel_port(subject: &str, name: &str, plan: &PortPlan, setup: &Setup) -> Fin
     };
     let usable = || {
         let role = plan.role;
-        no_problem(interface.host_port_problem().filter(|_| role == Role::Host), "")?;
+        no_problem(interface.problem_as(role), "")?;
         let needed = if role == Role::Fabric { setup.mtu(role) } else { 0 };
         let fix = format!("run `ip link set {name} mtu {needed}`");
         let can_raise = capability(Capability::NetAdmin).is_ok();

@@ -12,6 +12,9 @@ use crate::io::{PortSpec, Setup};
 use crate::port::Role;
 use crate::{apl, control};
 
+/// The least MTU of a link that carries everything, and so of one that control frames must cross.
+pub const NARROWEST_LINK: usize = 1280;
+
 pub struct Config {
     /// Without ports, which the node adds one by one.
     pub routing: apl::Config,
@@ -25,6 +28,8 @@ pub struct Config {
     pub control: Option<PathBuf>,
     pub metrics: Option<SocketAddr>,
     pub keys: Option<Keys>,
+    /// Some cost names its port by number.
+    pub(super) has_numbered_costs: bool,
     /// What was said of each setting that a reload cannot change.
     pub(super) fixed: BTreeMap<&'static str, String>,
 }
@@ -37,11 +42,29 @@ pub struct PortPlan {
     pub cost: u16,
     /// If its device does not exist, wait for it.
     pub wait: bool,
+    pub origin: Origin,
+}
+
+/// Who asked for a port, which decides what a reload does with it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    Flag,
+    File,
+    /// `aplasia port add`.
+    Request,
 }
 
 impl Config {
     pub fn control_socket(&self) -> Result<PathBuf> {
         self.control.clone().map_or_else(|| control::socket_of(&self.routing.name), Ok)
+    }
+
+    /// Notes that the ports of `role` come from the file, and not from flags.
+    pub fn attribute_to_file(&mut self, role: Role) {
+        self.ports
+            .iter_mut()
+            .filter(|plan| plan.role == role)
+            .for_each(|plan| plan.origin = Origin::File);
     }
 
     /// The settings in which `other` differs, and that take a restart.

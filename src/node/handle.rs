@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, anyhow, ensure};
 use crossbeam::channel::{Receiver, Sender, bounded};
 
-use super::config::PortPlan;
+use super::config::{Origin, PortPlan};
 use super::devices::{Order, Slots};
 use super::report;
 use super::slow_path::{Command, Mailbox};
@@ -53,7 +53,7 @@ impl Handle {
     }
 
     pub fn hosts(&self) -> Vec<HostReport> {
-        report::hosts(&self.shared.hosts, &self.shared.snapshot.load_full().destinations)
+        report::hosts(&self.shared.hosts, &self.shared.snapshot.load_full())
     }
 
     /// Stops waiting early if the one who asked `has_left`.
@@ -87,7 +87,13 @@ impl Handle {
         let spec = spec.parse().map_err(|error| anyhow!("{spec} is no port: {error}"))?;
         ensure!(cost != Some(0), "a cost is from 1 to 65535");
         ensure!(cost.is_none() || role == Role::Fabric, "only a fabric port has a cost");
-        let plan = PortPlan { spec, role, cost: cost.unwrap_or(DEFAULT_COST), wait };
+        let plan = PortPlan {
+            spec,
+            role,
+            cost: cost.unwrap_or(DEFAULT_COST),
+            wait,
+            origin: Origin::Request,
+        };
         self.order(|reply| Order::Add(plan, reply))
     }
 

@@ -32,6 +32,11 @@ pub fn derive_id(name: Option<&str>, ports: &[PortSpec], waits: bool) -> NodeId 
     NodeId::from_bytes(id)
 }
 
+/// A node's name, or its id while the name is unknown.
+pub fn name_or_id(name: Option<&str>, id: NodeId) -> String {
+    name.filter(|name| !name.is_empty()).map_or_else(|| id.to_string(), str::to_owned)
+}
+
 pub fn default_name(id: NodeId) -> String {
     format!("node-{:06x}", id.get() & 0xff_ffff)
 }

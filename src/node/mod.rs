@@ -28,7 +28,7 @@ use crate::datapath::{Shared, Worker};
 use crate::io::{self, Backend, BackendUser, Doorbell, LinkEvents, Setup};
 use crate::sys;
 use crate::text::printable;
-use devices::{Crew, Keeper, Opener, Order, Slots, Watcher};
+use devices::{Crew, Keeper, Opener, Order, Reloader, Slots, Watcher};
 use handle::Handle;
 use server::Listener;
 use slow_path::SlowPath;
@@ -63,8 +63,7 @@ impl BackendUser for Starting {
         let (backend, events) = (Arc::new(backend), LinkEvents::subscribe()?);
         let shared = Shared::new(config.settings(), setup.workers)?;
         let opener = Opener { backend: backend.clone(), setup, node: config.routing.id };
-        let opened = config.ports.iter().map(|plan| opener.open(plan, config.ports.iter()));
-        let opened = opened.collect::<Result<Vec<_>>>()?;
+        let opened = opener.open(&config.ports, &[])?;
 
         let (slow_path, mailbox) = SlowPath::new(config.clone(), shared.clone())?;
         supervisor.spawn("slow-path", move || {
@@ -92,12 +91,10 @@ impl BackendUser for Starting {
             mend,
         };
         let mut keeper = Keeper::new(opener, crew, shared.clone(), &watcher);
-        for (plan, device) in config.ports.iter().zip(opened) {
-            keeper.install(plan.clone(), device, None, true)?;
-        }
-        let (running, watched) = (config.clone(), shared.clone());
+        keeper.install(config.ports.iter().cloned().zip(opened), &[])?;
+        let (reloader, watched) = (Reloader::new(config.clone(), load), shared.clone());
         supervisor.spawn("keeper", move || {
-            devices::keep(keeper, (ordered, mended), &running, load);
+            devices::keep(keeper, reloader, ordered, mended);
             Ok(())
         })?;
         supervisor.spawn("watcher", move || watcher.run(&watched))?;

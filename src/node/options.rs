@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::config::{Config, PortPlan};
+use super::config::{Config, NARROWEST_LINK, Origin, PortPlan};
 use super::identity::{default_name, derive_id};
 use super::values::{Cores, Cost, fraction, idle, listening_address, milliseconds, whole_number};
 use crate::apl::{self, CounterStore, Disjoint, Refine};
@@ -20,8 +20,6 @@ use crate::wire::{MAX_PORT, NodeId, Port};
 const MAX_WORKERS: usize = 64;
 /// The least that IPv4 allows.
 const MIN_MTU: usize = 68;
-/// The least MTU of a link that carries everything, and so of one that control frames must cross.
-const NARROWEST_LINK: usize = 1280;
 
 /// A node's settings. Whatever is left out has a default.
 #[derive(Clone, Debug, Default, clap::Args)]
@@ -120,6 +118,7 @@ impl Options {
             control: self.control.clone(),
             metrics: self.metrics,
             keys: None,
+            has_numbered_costs: self.cost.iter().any(|cost| cost.port.parse::<Port>().is_ok()),
             fixed: self.fixed(),
         })
     }
@@ -208,7 +207,13 @@ impl Options {
 
     fn plans(&self, setup: &Setup) -> Result<Vec<PortPlan>> {
         let costs = self.costs()?.into_iter().chain(std::iter::repeat(DEFAULT_COST));
-        let plan = |((spec, role), cost)| PortPlan { spec, role, cost, wait: self.waits() };
+        let plan = |((spec, role), cost)| PortPlan {
+            spec,
+            role,
+            cost,
+            wait: self.waits(),
+            origin: Origin::Flag,
+        };
         Ok(setup.ports.iter().cloned().zip(costs).map(plan).collect())
     }
 

@@ -104,7 +104,7 @@ fn an_address_or_a_master_is_a_problem_for_as_long_as_it_lasts() -> Result<()> {
             eventually("the event", || events.take())?;
             let [problem, _] = problems();
             assert!(problem.as_ref().is_some_and(|text| text.contains(address)), "{problem:?}");
-            assert_eq!(problem, Interface::find("pa")?.host_port_problem());
+            assert_eq!(problem, Interface::find("pa")?.problem_as(Role::Host));
             ip("address flush dev pa")?;
         }
         ip("link add lan type bridge")?;

@@ -42,12 +42,13 @@ fn tags_come_on_top_of_a_host_ports_mtu() -> Result<()> {
         let mut far = bench.cable("pa")?;
         let mut port = bench.open("pa", Role::Host)?;
         exchange(&mut *port, &mut far, &frame(ONE_TAG, 1500, 1))?;
+        exchange(&mut *port, &mut far, &frame(TWO_TAGS, 1500, 1))?;
         let shapes = [(ONE_TAG, 1500), (TWO_TAGS, 100), (TWO_TAGS, 1500), (&[], 1500)];
         let frames: Vec<_> = (0..40)
             .zip(shapes.iter().cycle())
             .map(|(n, shape)| frame(shape.0, shape.1, n))
             .collect();
-        port.send(&[frame(ONE_TAG, 1501, 0), frame(TWO_TAGS, 1501, 0), frame(&[], 1501, 0)]);
+        port.send(&[frame(ONE_TAG, 1501, 0), frame(TWO_TAGS, 1501, 0), frame(&[], 1505, 0)]);
         port.send(&frames);
         eventually("room in the ring", || port.send(&[]).frames == 0 && port.unsent() == 0)?;
         for frame in frames {

@@ -40,14 +40,17 @@ fn expect_audience(
 
 fn tagged_and_short_frames_arrive_byte_for_byte(backend: Backend) -> Result<()> {
     let lab = up(plan("bus:3")?.edges([0, 2]).backend(backend))?;
-    let [sender, mut receiver] = sockets(&Host::of(&lab, [0, 2]))?;
+    let hosts = Host::of(&lab, [0, 2]);
+    // Their own packet sockets need this for two tags. The host ports are left as they are.
+    hosts.iter().try_for_each(|host| host.device.set_mtu(1508))?;
+    let [sender, mut receiver] = sockets(&hosts)?;
     let shapes: [(&[u8], usize); 7] = [
         (&[], 1500),
         (&[], 1),
         (&[0x81, 0, 0xb0, 100], 46),
         (&[0x81, 0, 0x0f, 0xfe], 1500),
         (&[0x81, 0, 0, 0], 46),
-        (&[0x88, 0xa8, 0, 5, 0x81, 0, 0x20, 6], 1000),
+        (&[0x88, 0xa8, 0, 5, 0x81, 0, 0x20, 6], 1500),
         (&[0x81, 0, 0, 5, 0x81, 0, 0, 6], 2),
     ];
     for (tags, length) in shapes {

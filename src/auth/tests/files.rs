@@ -87,13 +87,20 @@ fn a_faulty_list_replaces_only_keys_that_include_it() {
 }
 
 #[test]
+fn a_file_of_comments_is_a_key_with_a_warning_and_replaces_none() {
+    let keys = |text: &str| Keys::parse(text.as_bytes()).unwrap();
+    let comments = keys("# a passphrase, or a key that is yet to come\n");
+    assert!(comments.warning().unwrap().contains("every line is a comment"));
+    assert!(comments.check_replacing(&keys(OLD)).is_err());
+}
+
+#[test]
 fn a_file_without_a_key_is_named_with_the_fix() {
     let file = tempfile::NamedTempFile::new().unwrap();
     for (content, fault) in [
         (String::new(), "from 16 to 4096 bytes"),
         (" fifteen-letters\n".into(), "from 16 to 4096 bytes"),
         ("x".repeat(4097), "from 16 to 4096 bytes"),
-        (format!("# put the key here\n#{OLD}\n"), "every line is a comment"),
     ] {
         std::fs::write(&file, content).unwrap();
         let error = Keys::read(file.path()).unwrap_err().to_string();

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use aplasia::node::{Config, Options};
+use aplasia::port::Role;
 use clap::{Arg, ArgMatches, Command, FromArgMatches, value_parser};
 
 use super::UsageError;
@@ -32,6 +33,11 @@ impl Settings {
             options.update_from_arg_matches(&self.flags)?;
         }
         let mut config = options.resolve().map_err(usage)?;
+        for (flag, role) in [("port", Role::Fabric), ("host_port", Role::Host)] {
+            if !self.flags.contains_id(flag) {
+                config.attribute_to_file(role);
+            }
+        }
         config.keys = options.read_keys()?;
         Ok(config)
     }

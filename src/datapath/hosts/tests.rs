@@ -96,3 +96,15 @@ fn several_writers_leave_each_host_in_one_place_and_the_counts_true() {
     assert_eq!(table.count(), 0);
     assert!(table.per_edge_group.iter().all(|count| count.load(Relaxed) == 0));
 }
+
+#[test]
+fn only_a_host_that_came_lately_is_an_arrival_however_lately_it_spoke() {
+    let table = HostTable::default();
+    table.learn(host(1), Location::Port(0));
+    table.learn(host(2), FAR);
+    table.age(10, |_| true);
+    (1..3).for_each(|number| _ = table.learn(host(number), Location::Port(0)));
+    table.learn(host(3), FAR);
+    table.age(12, |_| true);
+    assert_eq!(table.local_arrivals(5).collect::<Vec<_>>(), [(host(2), 2)]);
+}

@@ -87,7 +87,7 @@ impl Bench {
         self.ports[port].set_addresses(MacAddr([2, 0, 0, 0, 0, port as u8]), None);
         self.publish();
         let queues = Queues { rx: Some(Box::new(plug.clone())), tx: Some(Box::new(plug.clone())) };
-        self.worker.swap_queues(port as Port, queues);
+        self.worker.give(port as Port, queues);
         self.plugs.push(plug);
     }
 

@@ -107,3 +107,11 @@ fn a_frame_that_lacks_a_piece_is_counted_when_its_time_is_up() {
     far.now += Duration::from_millis(1);
     assert_eq!((far.settle(), far.drops()), (vec![], vec![(0, "incomplete", 1)]));
 }
+
+#[test]
+fn a_returned_frame_that_must_go_whole_is_not_put_back_on_the_dead_path() {
+    let (mut node, mut core) = (source(Capabilities::NONE, [1815, 1280]), Bench::new(3, 2, 0));
+    core.ports[1].state = State::Dead;
+    let returned = only(0, core.feed(0, &only(0, node.feed(2, &large(1514)))));
+    assert_eq!((node.feed(0, &returned), node.drops()), (vec![], vec![(0, "oversize", 1)]));
+}

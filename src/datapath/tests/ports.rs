@@ -1,8 +1,8 @@
 //! Ports that come and go, stall, or flood the slow path.
 
 use super::*;
+use crate::datapath::Punt;
 use crate::datapath::lane::STALL_LIMIT;
-use crate::datapath::{Punt, Queues};
 use crate::wire::lan::{LanProbe, LanToken, Vlan};
 
 fn passing(output: Port) -> Vec<u8> {
@@ -28,14 +28,14 @@ fn frames_for_a_port_whose_queues_were_taken_are_turned_around() {
     let mut node = Bench::new(2, 2, 0);
     node.cable(1).is_full = true;
     assert_eq!(node.feed(0, &passing(1)), []);
-    let taken = node.worker.swap_queues(1, Queues::NONE);
+    let taken = node.worker.take(1);
     assert!(taken.rx.is_some() && taken.tx.is_some());
     let sent = node.feed(0, &passing(1));
     assert_eq!(ports(&sent), [0, 0]);
     assert!(sent.iter().all(|(_, frame)| parsed(frame).header().kind == Kind::RETURNED));
 
     node.cable(1).is_full = false;
-    node.worker.swap_queues(1, taken);
+    node.worker.give(1, taken);
     only(1, node.feed(0, &passing(1)));
     assert_eq!((node.drops(), node.worker.pool().in_use()), (vec![], 0));
 }

@@ -12,6 +12,7 @@ use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 use super::check;
 use crate::io::Absent;
 use crate::wire::MacAddr;
+use crate::wire::ethernet::TAG;
 
 const ETHTOOL_GLINK: u32 = 0x0a;
 const ETHTOOL_GFLAGS: u32 = 0x25;
@@ -66,6 +67,20 @@ impl Interface {
                  full-size frames; for full speed, run `ip link set {name} mtu {needed}`"
             ),
         }
+    }
+
+    /// Devices take one VLAN tag beyond their MTU. This makes room for a second, if it can.
+    pub(super) fn make_room_for_tags(&self) {
+        if let Some(mtu) = self.mtu().ok().filter(|&mtu| is_round(mtu)) {
+            // A device that refuses still carries every frame with one tag.
+            let _ =
+                self.ask(libc::SIOCSIFMTU, |request| request.ifru_mtu = (mtu + TAG) as libc::c_int);
+        }
+    }
+
+    /// The MTU without that room, which an earlier run may have made too.
+    pub fn hosts_mtu(&self) -> io::Result<usize> {
+        self.mtu().map(|mtu| mtu.checked_sub(TAG).filter(|&less| is_round(less)).unwrap_or(mtu))
     }
 
     pub fn ethernet_address(&self) -> Result<MacAddr> {
@@ -148,6 +163,11 @@ pub(super) fn ethernet_address_in(address: libc::sockaddr) -> Result<MacAddr> {
 pub(super) fn name_in(request: &libc::ifreq) -> String {
     let bytes = request.ifr_name.iter().map(|&byte| byte as u8).take_while(|&byte| byte != 0);
     String::from_utf8_lossy(&bytes.collect::<Vec<_>>()).into_owned()
+}
+
+/// Whether people choose such an MTU. None of them is a tag away from another.
+fn is_round(mtu: usize) -> bool {
+    mtu.is_multiple_of(10)
 }
 
 pub(super) fn request_for(name: &[u8]) -> libc::ifreq {

@@ -56,6 +56,9 @@ pub fn open<P: Pool>(
     }
     // Nothing can fail from here on, so a failure leaves the MTU alone.
     device.interface.raise_mtu(name, mtu);
+    if is_host {
+        device.interface.make_room_for_tags();
+    }
     if !device.interface.is_up() {
         log::warn!("port {name} is down, and will work after `ip link set {name} up`");
     }
@@ -139,7 +142,8 @@ impl Device for PacketDevice {
         if !is_ours || self.awaits_fanout && interface.is_up() {
             return None;
         }
-        let (mac, mtu) = (interface.ethernet_address().ok()?, interface.mtu().ok()?);
+        let mtu = if self.role == Role::Host { interface.hosts_mtu() } else { interface.mtu() };
+        let (mac, mtu) = (interface.ethernet_address().ok()?, mtu.ok()?);
         self.tagged.iter().for_each(|tagged| tagged.set_mtu(mtu));
         let problem = interface.problem_as(self.role);
         Some(Condition { mac, carrier, mtu, problem: problem.or(self.promiscuity_problem.clone()) })

@@ -38,7 +38,7 @@ impl Interface {
     }
 
     /// What is wrong with it as a host port, and the fix.
-    pub fn host_port_problem(&self) -> Option<String> {
+    fn host_port_problem(&self) -> Option<String> {
         let name = self.name().ok()?;
         let has_address = |address| {
             format!(

@@ -29,7 +29,7 @@ impl TaggedOutlet {
         let socket = PacketSocket::new(true)?;
         let ring = Ring::for_sending(&socket, SLOTS).context("cannot map a transmit ring")?;
         socket.send_on(interface)?;
-        Ok(Self { ring: ring.into(), socket, mtu: interface.mtu()?.into() })
+        Ok(Self { ring: ring.into(), socket, mtu: interface.hosts_mtu()?.into() })
     }
 
     pub fn set_mtu(&self, mtu: usize) {

@@ -6,7 +6,7 @@ use crossbeam::channel::{Receiver, Sender, unbounded};
 use foldhash::HashMap;
 
 use crate::datapath::{Handover, Queues, Shared};
-use crate::io::{Device, OpenPort, Pool};
+use crate::io::{Pool, RxQueue, TxQueue};
 use crate::node::placement;
 use crate::wire::Port;
 
@@ -27,35 +27,43 @@ impl<P: Pool> Crew<P> {
         (Self { shared, workers, numa_nodes, pollers: HashMap::default() }, ends)
     }
 
-    /// Gives each worker a transmit queue, and the least busy ones the receive queues.
-    pub fn hand_out(
+    /// Gives each worker its transmit queue.
+    pub fn hand_out_tx(&self, port: Port, queues: Vec<Box<dyn TxQueue<P::Buffer>>>) {
+        self.exchange(
+            port,
+            queues.into_iter().map(|tx| Some(Queues { rx: None, tx: Some(tx) })).enumerate(),
+        );
+    }
+
+    /// Gives the receive queues of a device on `numa_node` to the workers that suit them best.
+    pub fn hand_out_rx(
         &mut self,
         port: Port,
-        OpenPort { device, rx, tx }: OpenPort<P>,
-    ) -> Box<dyn Device> {
+        queues: Vec<Box<dyn RxQueue<P>>>,
+        numa_node: Option<u32>,
+    ) {
         let mut loads = vec![0; self.workers.len()];
         self.pollers.values().flatten().for_each(|&worker| loads[worker] += 1);
-        let mut order = placement::preference(&loads, &self.numa_nodes, device.numa_node());
-        order.truncate(rx.len());
-        let mut shares: Vec<_> =
-            tx.into_iter().map(|tx| Queues { rx: None, tx: Some(tx) }).collect();
-        order.iter().zip(rx).for_each(|(&worker, queue)| shares[worker].rx = Some(queue));
-        self.pollers.insert(port, order);
-        self.exchange(port, shares);
-        device
+        let mut chosen = placement::preference(&loads, &self.numa_nodes, numa_node);
+        chosen.truncate(queues.len());
+        // In the workers' order, so that a flow meets the same worker on every such port.
+        chosen.sort_unstable();
+        let shares = queues.into_iter().map(|rx| Some(Queues { rx: Some(rx), tx: None }));
+        self.exchange(port, chosen.iter().copied().zip(shares));
+        self.pollers.insert(port, chosen);
     }
 
     /// Returns once no worker has a queue of the port, and all of them are closed.
     pub fn take_back(&mut self, port: Port) {
         self.pollers.remove(&port);
-        self.exchange(port, self.workers.iter().map(|_| Queues::NONE).collect());
+        self.exchange(port, (0..self.workers.len()).map(|worker| (worker, None)));
     }
 
-    fn exchange(&self, port: Port, shares: Vec<Queues<P>>) {
+    fn exchange(&self, port: Port, shares: impl Iterator<Item = (usize, Option<Queues<P>>)>) {
         let (back, returned) = unbounded();
-        for (worker, queues) in self.workers.iter().zip(shares) {
+        for (worker, queues) in shares {
             // A worker that has ended has dropped its queues, and drops this message too.
-            let _ = worker.send(Handover { port, queues, back: back.clone() });
+            let _ = self.workers[worker].send(Handover { port, queues, back: back.clone() });
         }
         drop(back);
         self.shared.wake_all_workers();

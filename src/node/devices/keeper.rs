@@ -2,69 +2,26 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 
 use super::crew::Crew;
+use super::drain::drain;
+use super::opener::{Opened, Opener, waiting};
 use super::slot::{GONE, Slot, Slots};
 use super::watcher::Watcher;
 use crate::datapath::Shared;
-use crate::io::{Absent, Backend, Doorbell, OpenPort, Setup};
+use crate::io::{Absent, Backend, Doorbell, OpenPort};
 use crate::node::config::PortPlan;
 use crate::node::slow_path::{Command, Mailbox};
-use crate::wire::{NodeId, Port, ethernet};
+use crate::wire::{Port, ethernet};
 
-/// A port that is leaving is closed once no routed frame has come for this long,
-const DRAINED: Duration = Duration::from_millis(100);
-/// or after this long, as frames on routes that were written by hand may never stop.
-const LONGEST_DRAIN: Duration = Duration::from_secs(2);
 /// A device that is there but does not open is tried again after this long.
 const RETRY: Duration = Duration::from_secs(1);
 
-/// An open device, or why the port must wait for one.
-pub type Opened<B> = Result<OpenPort<<B as Backend>::Pool>, String>;
-
-/// What opens devices.
-pub struct Opener<B: Backend> {
-    pub backend: Arc<B>,
-    pub setup: Setup,
-    pub node: NodeId,
-}
-
-impl<B: Backend> Opener<B> {
-    /// Opens the device of `plan`, for a node that is to have `all` those ports.
-    pub fn open<'a>(
-        &self,
-        plan: &PortPlan,
-        all: impl Iterator<Item = &'a PortPlan>,
-    ) -> Result<Opened<B>> {
-        match self.try_open(plan, all) {
-            Err(error) if plan.wait && error.is::<Absent>() => Ok(Err(waiting(&error))),
-            opened => opened.map(Ok).with_context(|| format!("port {}", plan.spec.name())),
-        }
-    }
-
-    fn try_open<'a>(
-        &self,
-        plan: &PortPlan,
-        all: impl Iterator<Item = &'a PortPlan>,
-    ) -> Result<OpenPort<B::Pool>> {
-        let ports = all.map(|plan| (plan.spec.clone(), plan.role)).collect();
-        let setup = Setup { ports, ..self.setup.clone() }.with_host_port_mtus();
-        self.backend.open(&plan.spec, plan.role, &setup.opening(self.node))
-    }
-}
-
-fn waiting(cause: &anyhow::Error) -> String {
-    format!("waiting for its device: {cause:#}")
-}
-
 pub struct Entry {
     pub plan: PortPlan,
-    /// It came from the flags or the file, and not from `port add`.
-    pub is_configured: bool,
     slot: Arc<Slot>,
     next_try: Instant,
 }
@@ -92,8 +49,8 @@ impl<B: Backend> Keeper<B> {
         Self { opener, slow_path, entries, crew, shared, slots, watcher }
     }
 
-    pub fn plans(&self) -> impl Iterator<Item = &PortPlan> {
-        self.entries.values().map(|entry| &entry.plan)
+    pub fn plans(&self) -> Vec<PortPlan> {
+        self.entries.values().map(|entry| entry.plan.clone()).collect()
     }
 
     pub fn named(&self, name: &str) -> Option<Port> {
@@ -106,69 +63,68 @@ impl<B: Backend> Keeper<B> {
         if let Some(port) = self.named(&name) {
             bail!("{name} is port {port} already; remove that first");
         }
-        let opened = self.opener.open(&plan, self.plans().chain([&plan]))?;
-        self.install(plan, opened, None, false)
+        let plans = [plan];
+        let devices = self.opener.open(&plans, &self.plans())?;
+        Ok(self.install(plans.into_iter().zip(devices), &[])?[0])
     }
 
-    /// Puts a port to work, under a free number or the given one.
+    /// Puts ports to work, under the given `numbers` as far as those go, and then under free ones.
     pub fn install(
         &mut self,
-        plan: PortPlan,
-        opened: Opened<B>,
-        number: Option<Port>,
-        is_configured: bool,
-    ) -> Result<Port> {
-        let port = self.slow_path.ask(|reply| Command::Add(plan.clone(), number, reply))?;
+        ports: impl Iterator<Item = (PortPlan, Opened<B>)>,
+        numbers: &[Port],
+    ) -> Result<Vec<Port>> {
         let largest_mtu = self.opener.backend.largest_frame() - ethernet::HEADER;
-        let slot = Arc::new(Slot::new(port, largest_mtu));
-        slot.fill(opened.map(|opened| self.crew.hand_out(port, opened)));
-        // Listed first, so that the watcher misses no change that comes after this report.
-        self.slots.insert(slot.clone());
-        slot.report(&self.slow_path);
+        let mut devices = Vec::new();
+        for (index, (plan, device)) in ports.enumerate() {
+            let wanted = numbers.get(index).copied();
+            let port = self.slow_path.ask(|reply| Command::Add(plan.clone(), wanted, reply))?;
+            let slot = Arc::new(Slot::new(port, largest_mtu));
+            self.entries.insert(port, Entry { plan, slot, next_try: Instant::now() });
+            devices.push((port, device));
+        }
+        let installed = devices.iter().map(|&(port, _)| port).collect();
+        self.connect(devices).map(|()| installed)
+    }
+
+    /// No worker polls any of the devices until all of them can send, and are known to be up.
+    fn connect(&mut self, devices: Vec<(Port, Opened<B>)>) -> Result<()> {
+        let mut inputs = Vec::new();
+        for (port, opened) in devices {
+            let slot = &self.entries[&port].slot;
+            slot.fill(opened.map(|OpenPort { device, rx, tx }| {
+                self.crew.hand_out_tx(port, tx);
+                inputs.push((port, rx, device.numa_node()));
+                device
+            }));
+            // Listed first, so that the watcher misses no change that comes after this report.
+            self.slots.insert(slot.clone());
+            slot.report(&self.slow_path);
+        }
+        self.slow_path.ask(Command::Settle)?;
+        inputs
+            .into_iter()
+            .for_each(|(port, rx, numa_node)| self.crew.hand_out_rx(port, rx, numa_node));
         self.watcher.ring();
-        self.entries.insert(port, Entry { plan, is_configured, slot, next_try: Instant::now() });
-        Ok(port)
+        Ok(())
     }
 
     /// Moves the traffic off some ports, and closes them.
     pub fn remove(&mut self, ports: &[Port]) -> Result<()> {
-        let mut linked = Vec::new();
-        for &port in ports {
-            if self.slow_path.ask(|reply| Command::Leave(port, reply))? {
-                linked.push(port);
-            }
-        }
-        self.drain(&linked);
+        drain(ports, &self.slow_path, &self.shared)?;
         for &port in ports {
             self.slots.remove(port);
             self.crew.take_back(port);
-            if let Some(entry) = self.entries.remove(&port) {
-                entry.slot.fill(Err(GONE.to_owned()));
-            }
+            self.entries.remove(&port).into_iter().for_each(|entry| entry.slot.close());
             self.slow_path.tell(Command::Retire(port));
         }
         Ok(())
     }
 
-    /// Waits for what the neighbours sent before they heard that the ports are leaving.
-    fn drain(&self, ports: &[Port]) {
-        let began = self.shared.started.elapsed();
-        let snapshot = self.shared.snapshot.load_full();
-        let heard =
-            || ports.iter().filter_map(|&port| Some(snapshot.port(port)?.tallies.heard_at())).max();
-        while let Some(last) = heard().map(Duration::from_nanos)
-            && let end = (last.max(began) + DRAINED).min(began + LONGEST_DRAIN)
-            && let Some(left) = end.checked_sub(self.shared.started.elapsed())
-        {
-            thread::sleep(left);
-        }
-    }
-
     /// Closes the devices that have gone, and opens those that are back.
-    pub fn mend(&mut self) {
-        let ports: Vec<Port> = self.entries.keys().copied().collect();
-        for port in ports {
-            let Entry { plan, slot, next_try, .. } = &self.entries[&port];
+    pub fn mend(&mut self) -> Result<()> {
+        let (all, mut devices) = (self.plans(), Vec::new());
+        for (&port, Entry { plan, slot, next_try }) in &mut self.entries {
             if slot.report(&self.slow_path) {
                 continue;
             }
@@ -179,27 +135,22 @@ impl<B: Backend> Keeper<B> {
             if Instant::now() < *next_try {
                 continue;
             }
-            let opened = self.opener.try_open(plan, self.plans());
-            // Trying changes the device, which would call for the next try at once.
-            let rests = opened.as_ref().is_err_and(|error| !error.is::<Absent>());
-            if opened.is_ok() {
-                log::info!("port {}: its device is there", plan.spec.name());
+            let opened = self.opener.reopen(plan, &all);
+            match &opened {
+                Ok(_) => log::info!("port {}: its device is there", plan.spec.name()),
+                Err(error) if error.is::<Absent>() => {}
+                // Trying may change the device, which would call for the next try at once.
+                Err(_) => *next_try = Instant::now() + RETRY,
             }
-            slot.fill(
-                opened.map(|it| self.crew.hand_out(port, it)).map_err(|error| waiting(&error)),
-            );
-            slot.report(&self.slow_path);
-            self.watcher.ring();
-            if let Some(entry) = self.entries.get_mut(&port).filter(|_| rests) {
-                entry.next_try = Instant::now() + RETRY;
-            }
+            devices.push((port, opened.map_err(|error| waiting(&error))));
         }
+        self.connect(devices)
     }
 }
 
 impl<B: Backend> Drop for Keeper<B> {
     /// A client that lingers holds the slots, and must not keep the devices from closing.
     fn drop(&mut self) {
-        self.entries.values().for_each(|entry| entry.slot.fill(Err(GONE.to_owned())));
+        self.entries.values().for_each(|entry| entry.slot.close());
     }
 }

@@ -2,7 +2,9 @@
 //! the watcher looks at them, and the keeper changes them, one request at a time.
 
 mod crew;
+mod drain;
 mod keeper;
+mod opener;
 mod reload;
 mod slot;
 mod watcher;
@@ -11,11 +13,14 @@ use anyhow::{Context, Result};
 use crossbeam::channel::{Receiver, Sender, select};
 
 pub use crew::Crew;
-pub use keeper::{Keeper, Opener};
+pub use keeper::Keeper;
+pub use opener::Opener;
+pub use reload::Reloader;
 pub use slot::Slots;
 pub use watcher::Watcher;
 
-use super::config::{Config, PortPlan};
+use super::config::PortPlan;
+use super::slow_path::no_such_port;
 use crate::control::ReloadReport;
 use crate::io::{Backend, PortSpec};
 use crate::text::printable;
@@ -30,24 +35,21 @@ pub enum Order {
 }
 
 /// Carries out orders, and mends ports when the watcher says so, until that ends.
-/// `load` reads the node's files.
 pub fn keep<B: Backend>(
     mut keeper: Keeper<B>,
-    (orders, mend): (Receiver<Order>, Receiver<()>),
-    running: &Config,
-    load: impl Fn() -> Result<Config>,
+    mut reloader: Reloader,
+    orders: Receiver<Order>,
+    mend: Receiver<()>,
 ) {
-    let mut keys = running.keys.clone();
     // Whoever gave an order may have left, so no answer needs to arrive.
     loop {
         select! {
-            recv(mend) -> message => if message.is_ok() { keeper.mend() } else { return },
+            recv(mend) -> message => if message.is_err() || keeper.mend().is_err() { return },
             recv(orders) -> order => match order {
                 Ok(Order::Add(plan, reply)) => _ = reply.send(add(&mut keeper, plan)),
                 Ok(Order::Remove(port, reply)) => _ = reply.send(remove(&mut keeper, &port)),
                 Ok(Order::Reload(reply)) => {
-                    let apply = |wanted| reload::apply(&mut keeper, running, &mut keys, &wanted);
-                    let outcome = load().and_then(apply);
+                    let outcome = reloader.reload(&mut keeper);
                     log_reload(&outcome);
                     _ = reply.send(outcome);
                 }
@@ -66,8 +68,7 @@ fn remove<B: Backend>(keeper: &mut Keeper<B>, text: &str) -> Result<Port> {
     let by_number = text.parse().ok().filter(|port| keeper.entries.contains_key(port));
     let by_name = || keeper.named(&text.parse::<PortSpec>().ok()?.name());
     let port = by_number.or_else(by_name);
-    let port =
-        port.with_context(|| format!("there is no port {text}; `aplasia show ports` lists them"))?;
+    let port = port.with_context(|| no_such_port(text))?;
     let name = keeper.entries[&port].plan.spec.name();
     keeper.remove(&[port])?;
     log::info!("port {name}: removed");
@@ -76,8 +77,10 @@ fn remove<B: Backend>(keeper: &mut Keeper<B>, text: &str) -> Result<Port> {
 
 fn log_reload(outcome: &Result<ReloadReport>) {
     match outcome {
-        Ok(report) if report.needs_restart.is_empty() => log::info!("{report}"),
+        Ok(report) if report.needs_restart.is_empty() && report.warnings.is_empty() => {
+            log::info!("{report}")
+        }
         Ok(report) => log::warn!("{report}"),
-        Err(error) => log::error!("nothing was reloaded: {}", printable(&format!("{error:#}"))),
+        Err(error) => log::error!("the reload failed: {}", printable(&format!("{error:#}"))),
     }
 }

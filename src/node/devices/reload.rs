@@ -1,97 +1,142 @@
 //! Bringing a running node in line with its files: all of it, or nothing.
 
-use anyhow::Result;
+use std::sync::Arc;
 
-use super::keeper::{Keeper, Opened};
+use anyhow::{Result, bail};
+
+use super::drain::await_neighbors;
+use super::keeper::Keeper;
+use super::opener::{Opened, waiting};
 use crate::auth::Keys;
 use crate::control::ReloadReport;
 use crate::io::Backend;
-use crate::node::config::{Config, PortPlan};
+use crate::node::config::{Config, Origin, PortPlan};
 use crate::node::slow_path::Command;
 use crate::wire::Port;
 
-/// `running` is what the node started with, and `keys` are those in use.
-pub fn apply<B: Backend>(
-    keeper: &mut Keeper<B>,
-    running: &Config,
-    keys: &mut Option<Keys>,
-    wanted: &Config,
-) -> Result<ReloadReport> {
-    if let (Some(wanted), Some(held)) = (&wanted.keys, &keys) {
-        wanted.check_replacing(held)?;
-    }
-    let same_device = |a: &PortPlan, b: &PortPlan| a.spec == b.spec && a.role == b.role;
-    let is_new = |plan: &&PortPlan| !keeper.plans().any(|held| same_device(held, plan));
-    // A device whose role or arguments change must be closed before it can be opened.
-    let (changed, fresh): (Vec<_>, Vec<_>) = wanted
-        .ports
-        .iter()
-        .filter(is_new)
-        .partition(|plan| keeper.named(&plan.spec.name()).is_some());
-    let replaced: Vec<Port> =
-        changed.iter().filter_map(|plan| keeper.named(&plan.spec.name())).collect();
-    let is_named =
-        |held: &PortPlan| wanted.ports.iter().any(|plan| plan.spec.name() == held.spec.name());
-    let entries = keeper.entries.iter();
-    let dropped = entries.filter(|(_, entry)| entry.is_configured && !is_named(&entry.plan));
-    let dropped: Vec<Port> = dropped.map(|(&port, _)| port).collect();
-    let removed = dropped.iter().chain(&replaced).map(|port| keeper.entries[port].plan.spec.name());
-    let mut report = ReloadReport { removed: removed.collect(), ..ReloadReport::default() };
-
-    let mut opened = open_all(keeper, &fresh, wanted)?;
-    opened.extend(replace(keeper, &replaced, &changed, wanted)?);
-    keeper.slow_path.ask(|reply| Command::SetKeys(wanted.keys.clone(), reply))?;
-    keys.clone_from(&wanted.keys);
-    for (&port, entry) in &mut keeper.entries {
-        if let Some(plan) = wanted.ports.iter().find(|plan| same_device(plan, &entry.plan)) {
-            if plan.cost != entry.plan.cost {
-                keeper.slow_path.tell(Command::SetCost(port, plan.cost));
-            }
-            (entry.plan, entry.is_configured) = (plan.clone(), true);
-        }
-    }
-    // New ports come first, so that traffic has somewhere to move to.
-    for (plan, device) in opened {
-        keeper.install(plan.clone(), device, None, true)?;
-        report.added.push(plan.spec.name());
-    }
-    keeper.remove(&dropped)?;
-    report.needs_restart = running.unreloadable_changes(wanted);
-    report.warning = wanted.keys.as_ref().and_then(|keys| keys.warning()).map(str::to_owned);
-    Ok(report)
+pub struct Reloader {
+    /// What the node started with.
+    running: Arc<Config>,
+    keys: Option<Keys>,
+    load: Box<dyn Fn() -> Result<Config> + Send>,
 }
 
-fn open_all<'a, B: Backend>(
-    keeper: &Keeper<B>,
-    plans: &[&'a PortPlan],
-    wanted: &Config,
-) -> Result<Vec<(&'a PortPlan, Opened<B>)>> {
-    let all = || {
-        keeper
-            .plans()
-            .chain(wanted.ports.iter().filter(|plan| keeper.named(&plan.spec.name()).is_none()))
-    };
-    plans.iter().map(|&plan| Ok((plan, keeper.opener.open(plan, all())?))).collect()
+/// How the ports that are wanted differ from those that the node has.
+#[derive(Default)]
+struct Difference {
+    /// Ports that stay, with their plans from now on.
+    kept: Vec<(Port, PortPlan)>,
+    fresh: Vec<PortPlan>,
+    /// A device whose role or arguments change must be closed before it can be opened.
+    changed: Vec<(Port, PortPlan)>,
+    dropped: Vec<Port>,
+}
+
+impl Reloader {
+    /// `load` reads the node's files.
+    pub fn new(running: Arc<Config>, load: Box<dyn Fn() -> Result<Config> + Send>) -> Self {
+        Self { keys: running.keys.clone(), running, load }
+    }
+
+    pub fn reload<B: Backend>(&mut self, keeper: &mut Keeper<B>) -> Result<ReloadReport> {
+        let wanted = (self.load)()?;
+        if let (Some(wanted), Some(held)) = (&wanted.keys, &self.keys) {
+            wanted.check_replacing(held)?;
+        }
+        let Difference { kept, fresh, changed, dropped } = compare(keeper, &wanted)?;
+        let (replaced, changed): (Vec<_>, Vec<_>) = changed.into_iter().unzip();
+        let name = |port| keeper.entries[port].plan.spec.name();
+        let mut report = ReloadReport {
+            added: fresh.iter().chain(&changed).map(|plan| plan.spec.name()).collect(),
+            removed: dropped.iter().chain(&replaced).map(name).collect(),
+            costs_changed: Vec::new(),
+            keys_changed: self.keys != wanted.keys,
+            needs_restart: self.running.unreloadable_changes(&wanted),
+            warnings: self.warnings(&wanted),
+        };
+
+        keeper.opener.inspect(&changed)?;
+        let mut devices = keeper.opener.open(&fresh, &keeper.plans())?;
+        devices.extend(replace(keeper, &replaced, &changed, &fresh)?);
+        keeper.slow_path.ask(|reply| Command::SetKeys(wanted.keys.clone(), reply))?;
+        self.keys = wanted.keys;
+        for (port, plan) in kept {
+            let Some(entry) = keeper.entries.get_mut(&port) else { continue };
+            if plan.cost != entry.plan.cost {
+                keeper.slow_path.tell(Command::SetCost(port, plan.cost));
+                report.costs_changed.push(plan.spec.name());
+            }
+            entry.plan = plan;
+        }
+        // New ports come first, so that traffic has somewhere to move to.
+        let added = keeper.install(fresh.into_iter().chain(changed).zip(devices), &[])?;
+        if !dropped.is_empty() {
+            await_neighbors(&added, &keeper.slow_path)?;
+            keeper.remove(&dropped)?;
+        }
+        Ok(report)
+    }
+
+    fn warnings(&self, wanted: &Config) -> Vec<String> {
+        let (id, next_id) = (self.running.routing.id, wanted.routing.id);
+        let is_derived = !self.running.unreloadable_changes(wanted).iter().any(|key| key == "id");
+        let unkeyed = "there is no key any more, so any node may join";
+        let warnings = [
+            wanted.keys.as_ref().and_then(Keys::warning).map(str::to_owned),
+            (self.keys.is_some() && wanted.keys.is_none()).then(|| unkeyed.to_owned()),
+            (id != next_id && is_derived).then(|| {
+                format!("a restart would derive another id; to keep this one, set id = \"{id}\"")
+            }),
+        ];
+        warnings.into_iter().flatten().collect()
+    }
+}
+
+fn compare<B: Backend>(keeper: &Keeper<B>, wanted: &Config) -> Result<Difference> {
+    let mut difference = Difference::default();
+    for (position, plan) in wanted.ports.iter().cloned().enumerate() {
+        let name = plan.spec.name();
+        match keeper.named(&name).map(|port| (port, &keeper.entries[&port].plan)) {
+            Some((port, held)) if held.spec == plan.spec && held.role == plan.role => {
+                let is_misread = usize::from(port) != position && held.cost != plan.cost;
+                if is_misread && wanted.has_numbered_costs {
+                    bail!(
+                        "{name} is port {port} in the node and {position} in its settings, so \
+                         a cost by number may mean another port; give costs by name, as {name}=COST"
+                    );
+                }
+                difference.kept.push((port, plan));
+            }
+            // Flags do not change, so it was the user who removed or replaced this one.
+            _ if plan.origin == Origin::Flag => {}
+            Some((port, _)) => difference.changed.push((port, plan)),
+            None => difference.fresh.push(plan),
+        }
+    }
+    let is_wanted =
+        |held: &PortPlan| wanted.ports.iter().any(|plan| plan.spec.name() == held.spec.name());
+    let entries = keeper.entries.iter().filter(|(_, entry)| entry.plan.origin == Origin::File);
+    difference.dropped =
+        entries.filter(|(_, it)| !is_wanted(&it.plan)).map(|(&port, _)| port).collect();
+    Ok(difference)
 }
 
 /// Closes the `old` ports and opens their devices by `plans`. If that fails, they are put back.
-fn replace<'a, B: Backend>(
+fn replace<B: Backend>(
     keeper: &mut Keeper<B>,
     old: &[Port],
-    plans: &[&'a PortPlan],
-    wanted: &Config,
-) -> Result<Vec<(&'a PortPlan, Opened<B>)>> {
-    let kept = |port: &Port| {
-        (*port, keeper.entries[port].plan.clone(), keeper.entries[port].is_configured)
-    };
-    let before: Vec<_> = old.iter().map(kept).collect();
+    plans: &[PortPlan],
+    fresh: &[PortPlan],
+) -> Result<Vec<Opened<B>>> {
+    let before: Vec<_> = old.iter().map(|port| keeper.entries[port].plan.clone()).collect();
     keeper.remove(old)?;
-    open_all(keeper, plans, wanted).or_else(|error| {
-        for (port, plan, is_configured) in before {
-            let device = keeper.opener.open(&plan, keeper.plans().chain([&plan]));
-            let device = device.unwrap_or_else(|error| Err(format!("{error:#}")));
-            keeper.install(plan, device, Some(port), is_configured)?;
-        }
-        Err(error)
+    keeper.opener.open(plans, &[&keeper.plans(), fresh].concat()).or_else(|error| {
+        let (all, names) =
+            ([keeper.plans(), before.clone()].concat(), before.iter().map(|it| it.spec.name()));
+        let names = names.collect::<Vec<_>>().join(", ");
+        let reopen = |plan| keeper.opener.reopen(plan, &all).map_err(|error| waiting(&error));
+        let devices: Vec<_> = before.iter().map(reopen).collect();
+        keeper.install(before.into_iter().zip(devices), old)?;
+        bail!("{error:#}; {names} had to be closed for the attempt, and is back as it was")
     })
 }

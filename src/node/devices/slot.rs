@@ -15,9 +15,16 @@ pub struct Slot {
     /// The device, or why there is none.
     device: RwLock<Result<Box<dyn Device>, String>>,
     /// What the slow path was last told. Its lock keeps two threads' news in order.
-    told: Mutex<Option<Sight>>,
+    told: Mutex<Told>,
     /// Those of the devices that it had before.
     earlier_drops: Mutex<Counts>,
+}
+
+#[derive(Default)]
+struct Told {
+    sight: Option<Sight>,
+    /// The port was removed. Its number may be another's by now, so nothing more is said.
+    is_final: bool,
 }
 
 /// Why a port has no device, until the next attempt to open one says more.
@@ -38,18 +45,27 @@ impl Slot {
         drop(place);
     }
 
-    /// Looks at the device, and tells the slow path of any change. False if there is none.
+    /// Closes the device for good.
+    pub fn close(&self) {
+        lock(&self.told).is_final = true;
+        self.fill(Err(GONE.to_owned()));
+    }
+
+    /// Looks at the device, and tells the slow path of any change. False if one is missing.
     pub fn report(&self, slow_path: &Mailbox) -> bool {
         let mut told = lock(&self.told);
+        if told.is_final {
+            return true;
+        }
         let sight = match &*self.device() {
             Ok(device) => device.condition().ok_or_else(|| GONE.to_owned()),
             Err(reason) => Err(reason.clone()),
         };
         let sight = sight.map(|it| Condition { mtu: it.mtu.min(self.largest_mtu), ..it });
-        if told.as_ref() != Some(&sight) {
+        if told.sight.as_ref() != Some(&sight) {
             slow_path.tell(Command::Observe(self.port, sight.clone()));
         }
-        told.insert(sight).is_ok()
+        told.sight.insert(sight).is_ok()
     }
 
     pub fn must_be_polled(&self) -> bool {

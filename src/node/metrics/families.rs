@@ -70,6 +70,13 @@ impl Scrape {
         let limits =
             node.limits_hit.iter().map(|(limit, &hits)| (vec![("limit", limit.clone())], hits));
         out.counter("limit_hits", "Times that a bound was reached.", limits)?;
+        let drops = node.removed_port_drops.iter();
+        let drops = drops.map(|(reason, &count)| (vec![("reason", reason.clone())], count));
+        out.counter(
+            "removed_port_dropped_frames",
+            "Frames dropped at ports that were removed.",
+            drops,
+        )?;
         let loads = node.workers.iter().enumerate();
         let loads = loads.map(|(index, worker)| {
             (vec![("worker", index.to_string())], ConstCounter::new(worker.busy_s))

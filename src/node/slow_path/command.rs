@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use crossbeam::channel::{Receiver, Sender, bounded};
+use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
 
 use crate::auth::Keys;
 use crate::control::{Echo, EchoOutcome, PortMode, Status};
@@ -24,8 +24,7 @@ pub enum Command {
     Add(PortPlan, Option<Port>, Reply<Port>),
     Observe(Port, Sight),
     /// Takes a port out of use. It still takes in what is on its way.
-    /// The answer says whether it had a neighbour.
-    Leave(Port, Reply<bool>),
+    Leave(Port, Reply<()>),
     /// The port has no device any more, and its number starts to rest.
     Retire(Port),
     SetCost(Port, u16),
@@ -35,6 +34,8 @@ pub enum Command {
     RemoveMirror(Port, u64),
     Echo(Echo, Reply<(EchoToken, Receiver<EchoOutcome>)>),
     AbandonEcho(EchoToken),
+    /// Only answers, and so shows that the commands before it have been carried out.
+    Settle(Reply<()>),
     /// What only the slow path knows of the node's status.
     Status(Reply<Status>),
 }
@@ -47,7 +48,9 @@ pub struct Mailbox {
 
 impl Mailbox {
     pub(super) fn new(doorbell: Arc<Doorbell>) -> (Self, Receiver<Command>) {
-        let (commands, receiver) = bounded(64);
+        // Unlike a bounded channel, it drops what waits when the slow path ends, and so lets those
+        // who asked go. Each thread that sends waits for an answer or for a device.
+        let (commands, receiver) = unbounded();
         (Self { commands, doorbell }, receiver)
     }
 
@@ -62,5 +65,23 @@ impl Mailbox {
         let (reply, answer) = bounded(1);
         self.tell(command(reply));
         answer.recv().ok().context("the node is stopping")?
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_question_that_the_slow_path_never_reads_is_an_error() {
+        let (mailbox, commands) = Mailbox::new(Doorbell::new().unwrap());
+        std::thread::scope(|scope| {
+            let asked = scope.spawn(|| mailbox.ask(Command::Settle));
+            while commands.is_empty() {
+                std::thread::yield_now();
+            }
+            drop(commands);
+            assert_eq!(asked.join().unwrap().unwrap_err().to_string(), "the node is stopping");
+        });
     }
 }

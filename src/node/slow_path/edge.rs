@@ -3,21 +3,24 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
 use log::Level;
 
 use super::journal::Journal;
 use super::publish::{Publisher, name_of};
 use super::table::PortTable;
 use crate::apl::Router;
-use crate::datapath::{Location, Permit, Shared};
+use crate::datapath::{Destination, Location, Permit, Shared};
 use crate::lan::{Action, Duty, Lans};
 use crate::port::Role;
 use crate::wire::lan::LanProbe;
 use crate::wire::{Header, HostAddress, Kind, NodeId, Port};
 
-/// How many remote hosts a LAN is told of at a takeover. It relearns the rest as they talk.
+/// How many remote hosts a LAN is told of at a takeover, and how many local ones the edges that
+/// come back are. They relearn the rest as those talk.
 const MAX_RETAUGHT: usize = 2048;
+/// How long an edge may have been out of reach before that showed.
+const UNNOTICED: Duration = Duration::from_secs(2);
 /// How many edges are remembered as being out of reach.
 const MAX_LOST: usize = 4096;
 
@@ -28,14 +31,16 @@ pub struct Edge {
     actions: Vec<Action>,
     /// The places whose hosts are to be forgotten at the end of this turn.
     gone: HashSet<Location>,
-    doubts_own_hosts: bool,
-    lost: HashSet<NodeId>,
+    /// The edges that are out of reach, and since when.
+    lost: HashMap<NodeId, Duration>,
+    /// Those that came back in this turn, each with the seconds for which it may have missed news.
+    returned: Vec<(NodeId, u32)>,
 }
 
 impl Edge {
     pub fn new(lans: Lans, shared: Arc<Shared>) -> Self {
         let (gone, lost) = Default::default();
-        Self { lans, shared, actions: Vec::new(), gone, doubts_own_hosts: false, lost }
+        Self { lans, shared, actions: Vec::new(), gone, lost, returned: Vec::new() }
     }
 
     /// Frames for its hosts are flooded from now on, and so find them anywhere.
@@ -50,12 +55,13 @@ impl Edge {
         if self.lost.len() == MAX_LOST {
             self.lost.clear();
         }
-        self.lost.insert(id);
+        self.lost.insert(id, now);
     }
 
     pub fn find(&mut self, now: Duration, id: NodeId) {
         self.lans.edge_found(now, id);
-        self.doubts_own_hosts |= self.lost.remove(&id);
+        let missed = self.lost.remove(&id).map(|since| (now - since + UNNOTICED).as_secs() as u32);
+        self.returned.extend(missed.map(|seconds| (id, seconds)));
     }
 
     /// Runs the election's timers, and gives each host port the permit that it is due.
@@ -113,22 +119,31 @@ impl Edge {
                     self.forget(Location::Edge(from));
                     takeovers.push((port, LanProbe::forwarding(token)));
                 }
+                // `elect` has taken these.
                 Action::Clear(..) => {}
             }
         }
         if self.gone.iter().any(|location| matches!(location, Location::Port(_))) {
             self.tell_edges(Kind::HOST_NEWS, &HostAddress::ALL_GONE.to_bytes(), ports, paths);
         }
-        self.sweep();
+        if !self.gone.is_empty() {
+            self.shared.hosts.forget(|location| self.gone.contains(&location));
+            self.gone.clear();
+        }
+        self.catch_up(ports, paths);
         takeovers.into_iter().for_each(|(port, probe)| self.reteach(port, probe, ports, paths));
     }
 
-    fn sweep(&mut self) {
-        let own = std::mem::take(&mut self.doubts_own_hosts);
-        if own || !self.gone.is_empty() {
-            let is_gone = |at| self.gone.contains(&at) || (own && matches!(at, Location::Port(_)));
-            self.shared.hosts.forget(is_gone);
-            self.gone.clear();
+    /// An edge that was out of reach may still believe that hosts which moved here are its own.
+    fn catch_up(&mut self, ports: &PortTable, paths: &Publisher) {
+        let returned = std::mem::take(&mut self.returned);
+        let Some(longest) = returned.iter().map(|&(_, seconds)| seconds).max() else { return };
+        let news = self.shared.hosts.local_arrivals(longest).flat_map(|(host, age)| {
+            let missed = returned.iter().filter(move |&&(_, seconds)| age <= seconds);
+            missed.filter_map(move |&(id, _)| Some((paths.get(id)?, host)))
+        });
+        for (edge, host) in news.take(MAX_RETAUGHT) {
+            self.tell(edge, Kind::HOST_NEWS, &host.to_bytes(), ports);
         }
     }
 
@@ -142,12 +157,15 @@ impl Edge {
     }
 
     fn tell_edges(&self, kind: Kind, payload: &[u8], ports: &PortTable, paths: &Publisher) {
-        for edge in paths.destinations().filter(|destination| destination.is_edge) {
-            let (header, route) =
-                (Header::new(kind, self.shared.settings.id, edge.id), edge.primary_route());
-            if let Ok(bytes) = header.encode(route, payload) {
-                ports.send_to_fabric(route.first_port(), &bytes, None);
-            }
+        let edges = paths.destinations().filter(|destination| destination.is_edge);
+        edges.for_each(|edge| self.tell(edge, kind, payload, ports));
+    }
+
+    fn tell(&self, edge: &Destination, kind: Kind, payload: &[u8], ports: &PortTable) {
+        let (header, route) =
+            (Header::new(kind, self.shared.settings.id, edge.id), edge.primary_route());
+        if let Ok(bytes) = header.encode(route, payload) {
+            ports.send_to_fabric(route.first_port(), &bytes, None);
         }
     }
 }

@@ -22,6 +22,7 @@ use crossbeam::channel::Receiver;
 use log::Level;
 
 pub use command::{Command, Mailbox, Sight};
+pub use table::no_such_port;
 
 use super::config::Config;
 use crate::apl::{Event, Rejected};
@@ -134,8 +135,8 @@ impl SlowPath {
             }
             Command::Observe(port, sight) => protocols.observe(now, port, sight),
             Command::Leave(port, reply) => {
-                let had_neighbor = protocols.leave(now, port);
-                self.answer(&reply, had_neighbor);
+                let left = protocols.leave(now, port);
+                self.answer(&reply, left);
             }
             Command::Retire(port) => {
                 protocols.retire(now, port);
@@ -161,6 +162,7 @@ impl SlowPath {
             }
             Command::Echo(echo, reply) => _ = reply.send(self.send_echo(&echo)),
             Command::AbandonEcho(token) => self.echoes.abandon(token),
+            Command::Settle(reply) => self.answer(&reply, Ok(())),
             Command::Status(reply) => {
                 _ = reply.send(Ok(status::gather(now, protocols, &self.config, &self.shared)));
             }

@@ -23,6 +23,9 @@ use crate::wire::{MAX_OVERHEAD, Port, Route};
 /// What a host's frame grows by on a route of a usual length.
 const USUAL_OVERHEAD: usize = MAX_OVERHEAD - Route::MAX_BYTES + 16;
 
+/// Any thread may be this late, so the LAN election takes no shorter pause for a stall.
+const JITTER: Duration = Duration::from_millis(20);
+
 pub struct Protocols {
     pub ports: PortTable,
     pub router: Router,
@@ -36,10 +39,11 @@ pub struct Protocols {
 impl Protocols {
     pub fn new(config: &Config, shared: &Arc<Shared>) -> Result<Self> {
         let routing = &config.routing;
+        let patience = (routing.hello_interval * 2).max(JITTER);
         Ok(Self {
             ports: PortTable::new(shared.clone()),
             router: Router::new(routing.clone(), Duration::ZERO)?,
-            edge: Edge::new(Lans::new(routing.id, routing.hello_interval * 2), shared.clone()),
+            edge: Edge::new(Lans::new(routing.id, patience), shared.clone()),
             journal: Journal::new()?,
             host_mtu: config.setup.host_mtu,
             rest: routing.advertisement_period * 5,
@@ -58,10 +62,8 @@ impl Protocols {
         Ok(port)
     }
 
-    /// Says whether the port had a neighbour.
-    pub fn leave(&mut self, now: Duration, port: Port) -> Result<bool> {
+    pub fn leave(&mut self, now: Duration, port: Port) -> Result<()> {
         let record = self.ports.find(port)?;
-        let had_neighbor = self.router.neighbor(port).is_some();
         (record.phase, record.term) = (Phase::Leaving, None);
         match record.role {
             Role::Fabric => self.router.remove_port(now, port),
@@ -70,13 +72,12 @@ impl Protocols {
                 self.edge.forget(Location::Port(port));
             }
         }
-        Ok(had_neighbor)
+        Ok(())
     }
 
     pub fn retire(&mut self, now: Duration, port: Port) {
         if let Some(record) = self.ports.get_mut(port) {
-            (record.phase, record.sight) =
-                (Phase::Retired { until: now + self.rest }, Err(String::new()));
+            (record.phase, record.sight) = (Phase::Retired { until: now + self.rest }, None);
             record.mirrors.clear();
         }
         // Only now, as telling other edges that the hosts have gone took the paths to them.
@@ -86,7 +87,7 @@ impl Protocols {
 
     pub fn observe(&mut self, now: Duration, port: Port, sight: Sight) {
         // A port that is leaving has nothing more to tell.
-        let _ = self.change(now, port, |record| record.sight = sight);
+        let _ = self.change(now, port, |record| record.sight = Some(sight));
         self.follow_host_mtus(now);
         self.log_problems(now);
     }
@@ -103,7 +104,7 @@ impl Protocols {
     ) -> Result<()> {
         let record = self.ports.find(port)?;
         let (had_link, old_mtu, was_seen) =
-            (record.has_link(), record.device_mtu(), record.sight != Err(String::new()));
+            (record.has_link(), record.device_mtu(), record.sight.is_some());
         edit(record);
         let (up, role) = (record.has_link(), record.role);
         if let Some(mtu) =

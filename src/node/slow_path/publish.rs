@@ -7,6 +7,7 @@ use foldhash::HashMap;
 
 use crate::apl::{self, Router};
 use crate::datapath::{Destination, Path, PortView, Shared, Snapshot};
+use crate::node::identity::name_or_id;
 use crate::wire::NodeId;
 
 /// After a snapshot that took some time to build, new paths wait this many times as long.
@@ -26,8 +27,12 @@ impl Publisher {
         self.destinations.values().map(Arc::as_ref)
     }
 
+    pub fn get(&self, id: NodeId) -> Option<&Destination> {
+        self.destinations.get(&id).map(Arc::as_ref)
+    }
+
     pub fn is_edge(&self, id: NodeId) -> bool {
-        self.destinations.get(&id).is_some_and(|destination| destination.is_edge)
+        self.get(id).is_some_and(|destination| destination.is_edge)
     }
 
     /// Builds the headers for the router's present paths to `id`.
@@ -77,8 +82,6 @@ fn prebuild(destination: apl::Destination<'_>) -> Option<Destination> {
     Some(built)
 }
 
-/// A node's name, or its id while the name is unknown.
 pub fn name_of(router: &Router, id: NodeId) -> String {
-    let name = router.name_of(id).filter(|name| !name.is_empty());
-    name.map_or_else(|| id.to_string(), str::to_owned)
+    name_or_id(router.name_of(id), id)
 }

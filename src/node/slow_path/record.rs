@@ -5,12 +5,16 @@ use std::time::Duration;
 use super::command::Sight;
 use super::symptoms::Symptoms;
 use crate::apl::Router;
-use crate::control::PortMode;
+use crate::control::{Counts, PortMode, add_counts};
 use crate::counters::Drops;
 use crate::datapath::{Mirror, Permit, PortView, Tallies};
 use crate::io::Condition;
+use crate::node::config::NARROWEST_LINK;
 use crate::port::{Role, State};
 use crate::wire::{MacAddr, Port};
+
+const TOO_NARROW: &str = "its link has an MTU below 1280, so long advertisements cannot cross it; \
+                          raise the MTU of every device on the link";
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Phase {
@@ -28,7 +32,8 @@ pub struct PortRecord {
     pub name: String,
     pub role: Role,
     pub phase: Phase,
-    pub sight: Sight,
+    /// None before the first look at its device, and after the last.
+    pub sight: Option<Sight>,
     pub mode: PortMode,
     /// The address from which the neighbour's last hello came.
     pub neighbor_mac: Option<MacAddr>,
@@ -52,7 +57,7 @@ impl PortRecord {
             name,
             role,
             phase: Phase::InUse,
-            sight: Err(String::new()),
+            sight: None,
             mode: PortMode::Up,
             neighbor_mac: None,
             heard_at: 0,
@@ -66,7 +71,7 @@ impl PortRecord {
     }
 
     pub fn condition(&self) -> Option<&Condition> {
-        self.sight.as_ref().ok()
+        self.sight.as_ref()?.as_ref().ok()
     }
 
     pub fn mac(&self) -> MacAddr {
@@ -95,16 +100,31 @@ impl PortRecord {
     /// What is wrong with its device or its cabling, beyond a lack of carrier.
     pub fn fault(&self, now: Duration, router: &Router) -> Option<&str> {
         let symptom = self.symptoms.worst(now, router.neighbor(self.number).is_some());
-        match &self.sight {
-            Ok(device) => symptom.map(|it| it.sentence(self.role)).or(device.problem.as_deref()),
-            Err(reason) => Some(reason.as_str()).filter(|reason| !reason.is_empty()),
+        let is_narrow = self.mtu(router).is_some_and(|mtu| usize::from(mtu) < NARROWEST_LINK);
+        let narrow = (is_narrow && self.role == Role::Fabric).then_some(TOO_NARROW);
+        match self.sight.as_ref()? {
+            Ok(device) => {
+                symptom.map(|it| it.sentence(self.role)).or(device.problem.as_deref()).or(narrow)
+            }
+            Err(reason) => Some(reason),
         }
+    }
+
+    /// What was seen to cross its link, or else what its device takes.
+    pub fn mtu(&self, router: &Router) -> Option<u16> {
+        router.link_mtu(self.number).or(self.device_mtu())
+    }
+
+    pub fn add_drops_to(&self, counts: &mut Counts) {
+        let workers = self.tallies.iter().map(|worker| &worker.drops);
+        workers.chain([&self.drops]).for_each(|drops| add_counts(counts, drops.by_name()));
     }
 
     pub fn view(&self, router: &Router) -> PortView {
         let mut view = PortView::new(self.role, self.tallies.clone());
         view.set_addresses(self.mac(), router.neighbor(self.number).and(self.neighbor_mac));
         view.state = self.state(router);
+        view.is_removed = self.phase != Phase::InUse;
         view.is_blackhole = self.mode == PortMode::Blackhole;
         view.permit = self.term.as_ref().map(|(_, permit)| permit.clone());
         view.mirrors.clone_from(&self.mirrors);

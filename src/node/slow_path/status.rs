@@ -10,9 +10,8 @@ use crate::control::{
     WorkerReport, add_counts,
 };
 use crate::counters::Counter;
-use crate::datapath::{Shared, WorkerCounters};
+use crate::datapath::{PortCounters, Shared, WorkerCounters};
 use crate::node::config::Config;
-use crate::port::Role;
 
 /// Leaves out what takes system calls or locks: the back end, its pool and the devices' drops.
 pub fn gather(now: Duration, protocols: &Protocols, config: &Config, shared: &Shared) -> Status {
@@ -64,6 +63,7 @@ fn node(protocols: &Protocols, config: &Config, shared: &Shared) -> NodeReport {
         returned_frames: total(|worker| &worker.returned),
         rerouted_frames: total(|worker| &worker.rerouted),
         split_frames: total(|worker| &worker.split),
+        removed_port_drops: ports.removed_drops(),
         limits_hit,
         pool: PoolReport::default(),
         workers: (0..workers.len()).map(worker).collect(),
@@ -71,23 +71,23 @@ fn node(protocols: &Protocols, config: &Config, shared: &Shared) -> NodeReport {
 }
 
 fn port(now: Duration, record: &PortRecord, router: &Router) -> PortReport {
-    let (mut drops, mut queues) = (Counts::new(), Vec::new());
-    add_counts(&mut drops, record.drops.by_name());
-    for (worker, counters) in record.tallies.iter().enumerate() {
-        add_counts(&mut drops, counters.drops.by_name());
-        let (rx_frames, tx_frames) = (counters.rx_frames.get(), counters.tx_frames.get());
-        queues.push(QueueReport { worker, rx_frames, tx_frames });
-    }
+    let mut drops = Counts::new();
+    record.add_drops_to(&mut drops);
+    let queue = |(worker, counters): (usize, &PortCounters)| QueueReport {
+        worker,
+        rx_frames: counters.rx_frames.get(),
+        tx_frames: counters.tx_frames.get(),
+    };
+    let queues: Vec<_> = record.tallies.iter().enumerate().map(queue).collect();
     let unplugged = record.condition().is_some_and(|device| !device.carrier);
     let unplugged =
         unplugged.then_some("it has no carrier; check that it and its other end are up");
-    let measured = router.link_mtu(record.number).filter(|_| record.role == Role::Fabric);
     PortReport {
         port: record.number,
         name: record.name.clone(),
         role: record.role,
         state: record.state(router),
-        mtu: measured.or(record.device_mtu()),
+        mtu: record.mtu(router),
         problem: record.fault(now, router).or(unplugged).map(str::to_owned),
         rx_frames: queues.iter().map(|queue| queue.rx_frames).sum(),
         tx_frames: queues.iter().map(|queue| queue.tx_frames).sum(),

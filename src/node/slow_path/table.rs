@@ -1,5 +1,6 @@
 //! The port table: who has which number, and the way from the slow path to each port.
 
+use std::fmt::Display;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -7,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::record::{Phase, PortRecord};
 use crate::apl::Router;
+use crate::control::Counts;
 use crate::counters::DropReason;
 use crate::datapath::{Outgoing, PortView, Shared, Stamp};
 use crate::port::Role;
@@ -15,12 +17,14 @@ use crate::wire::{ETHERTYPE, MAX_PORT, MacAddr, Port, ethernet};
 pub struct PortTable {
     /// By number. The last entry is never vacant.
     records: Vec<Option<PortRecord>>,
+    /// The drops of the ports that have left the table.
+    former_drops: Counts,
     shared: Arc<Shared>,
 }
 
 impl PortTable {
     pub fn new(shared: Arc<Shared>) -> Self {
-        Self { records: Vec::new(), shared }
+        Self { records: Vec::new(), former_drops: Counts::new(), shared }
     }
 
     /// Gives the port the lowest number that neither is in use nor rests, unless one is `wanted`.
@@ -32,17 +36,30 @@ impl PortTable {
             "all {index} port numbers are in use, or were freed too recently; remove a port, or wait"
         );
         self.records.resize_with(self.records.len().max(index + 1), || None);
-        self.records[index] =
-            Some(PortRecord::new(index as Port, name, role, self.shared.workers()));
+        let record = PortRecord::new(index as Port, name, role, self.shared.workers());
+        if let Some(former) = self.records[index].replace(record) {
+            former.add_drops_to(&mut self.former_drops);
+        }
         Ok(index as Port)
     }
 
     /// Frees the numbers that have rested for long enough.
     pub fn expire(&mut self, now: Duration) {
         for entry in &mut self.records {
-            entry.take_if(|port| matches!(port.phase, Phase::Retired { until } if now >= until));
+            let has_rested = |port: &mut PortRecord| matches!(port.phase, Phase::Retired { until } if now >= until);
+            if let Some(former) = entry.take_if(has_rested) {
+                former.add_drops_to(&mut self.former_drops);
+            }
         }
         while self.records.pop_if(|entry| entry.is_none()).is_some() {}
+    }
+
+    /// What the node has dropped at ports that were removed, before that and since.
+    pub fn removed_drops(&self) -> Counts {
+        let mut counts = self.former_drops.clone();
+        let removed = self.records.iter().flatten().filter(|record| record.phase != Phase::InUse);
+        removed.for_each(|record| record.add_drops_to(&mut counts));
+        counts
     }
 
     pub fn get(&self, port: Port) -> Option<&PortRecord> {
@@ -56,7 +73,7 @@ impl PortTable {
     /// For requests from outside, which may name any port.
     pub fn find(&mut self, port: Port) -> Result<&mut PortRecord> {
         let record = self.get_mut(port).filter(|record| record.phase == Phase::InUse);
-        record.with_context(|| format!("there is no port {port}; `aplasia show ports` lists them"))
+        record.with_context(|| no_such_port(port))
     }
 
     pub fn in_use(&self) -> impl Iterator<Item = &PortRecord> {
@@ -101,4 +118,8 @@ impl PortTable {
             self.count(port, DropReason::TxFull);
         }
     }
+}
+
+pub fn no_such_port(port: impl Display) -> String {
+    format!("there is no port {port}; `aplasia show ports` lists them")
 }
