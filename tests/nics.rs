@@ -91,7 +91,7 @@ fn await_paths(node: &Node, count: usize) -> Result<()> {
     wait_for("paths", PATIENCE, || Ok((node.status()?.node.destinations == count).then_some(())))
 }
 
-fn await_state(node: &Node, state: &str) -> Result<()> {
+fn await_state(node: &Node, state: State) -> Result<()> {
     let what = format!("a port to be {state}");
     wait_for(&what, PATIENCE, || Ok((node.status()?.ports[0].state == state).then_some(())))
 }
@@ -152,7 +152,7 @@ fn a_late_link_and_a_killed_peer_come_back_and_echoes_time_the_hop() -> Result<(
     set_cable([3, 4], "off");
     let left = guest.start("left", &format!("--port {LEFT} --cache"))?;
     let mut right = guest.start("right", &format!("--port {}", MIDDLE[0]))?;
-    await_state(&left, "down")?;
+    await_state(&left, State::Down)?;
     // Longer than the 9 s that DPDK's drivers wait for a link.
     pause(Duration::from_secs(10))?;
     set_cable([3, 4], "on");

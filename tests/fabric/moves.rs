@@ -100,3 +100,22 @@ fn frames_left_in_a_dead_ports_ring_do_not_hide_their_host() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn an_edge_that_was_cut_off_gives_up_the_hosts_that_left_it_and_keeps_the_rest() -> Result<()> {
+    let mut lab = up(plan("a b; b c")?.edges([A, B, C]))?;
+    let mut hosts = sockets(&Host::of(&lab, [A, B, C]))?;
+    let [at_a, at_b, at_c] = &mut hosts[..] else { unreachable!() };
+    deliver(at_a, at_b, &plain(BROADCAST, mac(7), 1))?;
+    deliver(at_a, at_b, &plain(BROADCAST, mac(ROVER), 1))?;
+    // Long enough that `a` has nothing to tell of either when the link is back.
+    std::thread::sleep(std::time::Duration::from_secs(4));
+
+    lab.set_link(A, B, LinkState::Down)?;
+    lab.converge()?;
+    deliver(at_b, at_c, &plain(BROADCAST, mac(ROVER), 2))?;
+    lab.set_link(A, B, LinkState::Up)?;
+    await_rover_at(lab.node(A), "b")?;
+    assert!(rows(lab.node(A), "hosts")?.iter().any(|host| host["mac"] == "02:7e:00:00:00:07"));
+    Ok(())
+}

@@ -8,9 +8,11 @@ use nix::sys::signal::Signal;
 
 use crate::support::host::Host;
 use crate::support::numbered::Numbered;
-use crate::support::operator::{add_port, aplasia, ip, name_of, port_numbers, reload, rows};
+use crate::support::operator::{
+    add_port, aplasia, ip, name_of, port_numbers, reload, remove_port, rows,
+};
 use crate::support::wiring::{A, B, C, Wiring};
-use crate::support::{complaint_of, drops, eventually};
+use crate::support::{complaint_of, drops, eventually, plan, stdout_of, up};
 
 on_both_backends!(ports_and_costs_follow_the_file, a_bad_file_changes_nothing_and_says_why);
 
@@ -137,4 +139,47 @@ fn a_bad_file_changes_nothing_and_says_why(backend: Backend) -> Result<()> {
     stream.flow(1100)?;
     assert_eq!(drops(&wiring.nodes[B], "unauthenticated")?, 0);
     stream.expect_intact()
+}
+
+#[test]
+fn a_reload_that_swaps_the_only_link_loses_nothing() -> Result<()> {
+    let (mut wiring, [a, c]) = row(Backend::AfPacket)?;
+    let stream = Numbered::between(&a, &c, 50)?;
+    wiring.veth(A, B, "next")?;
+    add_port(&wiring.nodes[B], "--port next")?;
+    *wiring.list(A, "port") = vec!["next".into()];
+    wiring.save(A)?;
+    reload(&wiring.nodes[A])?;
+    assert_eq!(port_numbers(&wiring.nodes[A])?.into_keys().collect::<Vec<_>>(), ["host1", "next"]);
+    stream.flow(50)?;
+    stream.expect_intact()
+}
+
+#[test]
+fn a_reload_says_what_it_did_and_what_it_left() -> Result<()> {
+    let (mut wiring, _hosts) = row(Backend::AfPacket)?;
+    let (node, file) = (&wiring.nodes[B], wiring.file(B));
+    fs::write(&file, "port = ['link1', 'link2']\ncost = '1=7'\nhello-ms = 1000\npaths = 3")?;
+    let said = stdout_of(&mut aplasia(node, "reload"))?;
+    for part in ["the keys", "cost of link2", "restart changes paths", "no key any more"] {
+        assert!(said.contains(part), "{said}");
+    }
+    fs::write(&file, "port = ['link2', 'link1']\ncost = '1=7'\nhello-ms = 1000")?;
+    assert!(complaint_of(&mut aplasia(node, "reload"), 1)?.contains("by name"));
+
+    wiring.veth(B, C, "free")?;
+    *wiring.list(B, "port") = vec!["free".into(), "dpdk:net_nonesuch0".into()];
+    wiring.save(B)?;
+    complaint_of(&mut aplasia(&wiring.nodes[B], "reload"), 1)?;
+    assert!(ip(&wiring.switches[B], "link show free")?.contains("mtu 1500"));
+    Ok(())
+}
+
+#[test]
+fn a_port_that_a_flag_gave_stays_removed() -> Result<()> {
+    let lab = up(plan("bus:3")?.edges([0]))?;
+    remove_port(lab.node(1), "port1")?;
+    reload(lab.node(1))?;
+    assert_eq!(port_numbers(lab.node(1))?.into_keys().collect::<Vec<_>>(), ["port0"]);
+    Ok(())
 }
