@@ -2,6 +2,7 @@
 
 use std::process::Command;
 use std::rc::Rc;
+use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Error, Result, ensure};
@@ -106,6 +107,10 @@ impl Bench {
         first: &[&str],
         test: impl FnOnce(&mut Bench) -> Result<()> + Send,
     ) -> Result<()> {
+        // A command that another test starts holds our descriptors until it has loaded its
+        // program, and would keep a device open for that long.
+        static TURN: Mutex<()> = Mutex::new(());
+        let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
         let namespace = Namespace::silent()?;
         let ports = first.iter().map(|spec| (spec.parse().unwrap(), Role::Fabric)).collect();
         let setup = Setup { ports, workers, host_mtu: 1500, eal: Vec::new() };

@@ -57,7 +57,12 @@ fn frames_leave_in_order_after_a_ring_was_full() -> Result<()> {
     })?;
     let survivors = gather(&mut lone.peers[1], SILENCE, is_routed)?;
     assert!(!survivors.is_empty() && survivors.is_sorted_by(|a, b| a < b));
-    (0..20).try_for_each(|mark| lone.expect_forwarding(&[mark; 40]))
+    (0..20).try_for_each(|mark| lone.expect_forwarding(&[mark; 40]))?;
+
+    let overflow = drops(&lone.node, "rx_overflow")?;
+    lone.node.client()?.remove_port("port0".into())?;
+    assert_eq!(lone.node.status()?.node.removed_port_drops["rx_overflow"], overflow);
+    Ok(())
 }
 
 #[test]

@@ -183,3 +183,16 @@ fn a_port_that_a_flag_gave_stays_removed() -> Result<()> {
     assert_eq!(port_numbers(lab.node(1))?.into_keys().collect::<Vec<_>>(), ["port0"]);
     Ok(())
 }
+
+#[test]
+fn a_port_whose_new_role_does_not_come_about_is_put_back_under_its_number() -> Result<()> {
+    let (mut wiring, [a, c]) = row(Backend::AfPacket)?;
+    let numbers = port_numbers(&wiring.nodes[A])?;
+    wiring.list(A, "port").extend(["host1".into(), "dpdk:net_nonesuch0".into()]);
+    wiring.list(A, "host-port").clear();
+    wiring.save(A)?;
+    let complaint = complaint_of(&mut aplasia(&wiring.nodes[A], "reload"), 1)?;
+    assert!(complaint.contains("host1 had to be closed"), "{complaint}");
+    assert_eq!(port_numbers(&wiring.nodes[A])?, numbers);
+    a.reach(&c)
+}

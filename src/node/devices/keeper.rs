@@ -79,7 +79,7 @@ impl<B: Backend> Keeper<B> {
         for (index, (plan, device)) in ports.enumerate() {
             let wanted = numbers.get(index).copied();
             let port = self.slow_path.ask(|reply| Command::Add(plan.clone(), wanted, reply))?;
-            let slot = Arc::new(Slot::new(port, largest_mtu));
+            let slot = Arc::new(Slot::new(port, &plan, largest_mtu));
             self.entries.insert(port, Entry { plan, slot, next_try: Instant::now() });
             devices.push((port, device));
         }
@@ -115,17 +115,17 @@ impl<B: Backend> Keeper<B> {
         for &port in ports {
             self.slots.remove(port);
             self.crew.take_back(port);
-            self.entries.remove(&port).into_iter().for_each(|entry| entry.slot.close());
-            self.slow_path.tell(Command::Retire(port));
+            let drops = self.entries.remove(&port).map(|entry| entry.slot.close());
+            self.slow_path.tell(Command::Retire(port, drops.unwrap_or_default()));
         }
         Ok(())
     }
 
     /// Closes the devices that have gone, and opens those that are back.
     pub fn mend(&mut self) -> Result<()> {
-        let (all, mut devices) = (self.plans(), Vec::new());
+        let (open, mut devices) = (self.opener.among(self.plans()), Vec::new());
         for (&port, Entry { plan, slot, next_try }) in &mut self.entries {
-            if slot.report(&self.slow_path) {
+            if !slot.is_missing() {
                 continue;
             }
             if slot.is_filled() {
@@ -135,7 +135,7 @@ impl<B: Backend> Keeper<B> {
             if Instant::now() < *next_try {
                 continue;
             }
-            let opened = self.opener.reopen(plan, &all);
+            let opened = open(plan);
             match &opened {
                 Ok(_) => log::info!("port {}: its device is there", plan.spec.name()),
                 Err(error) if error.is::<Absent>() => {}
@@ -151,6 +151,6 @@ impl<B: Backend> Keeper<B> {
 impl<B: Backend> Drop for Keeper<B> {
     /// A client that lingers holds the slots, and must not keep the devices from closing.
     fn drop(&mut self) {
-        self.entries.values().for_each(|entry| entry.slot.close());
+        self.entries.values().for_each(|entry| _ = entry.slot.close());
     }
 }

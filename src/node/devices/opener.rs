@@ -1,5 +1,6 @@
 //! Opening the devices of some ports: all of them, or none.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
@@ -30,28 +31,27 @@ impl<B: Backend> Opener<B> {
     /// Opens the devices of `plans`, for a node that has the ports `beside` them too.
     pub fn open(&self, plans: &[PortPlan], beside: &[PortPlan]) -> Result<Vec<Opened<B>>> {
         self.inspect(plans)?;
-        let setup = self.setup_for(plans.iter().chain(beside));
+        let open_one = self.among([plans, beside].concat());
         // Opening a kernel interface raises its MTU for good, so whatever else may fail comes first.
         let mut order: Vec<_> = plans.iter().enumerate().collect();
         order.sort_by_key(|(_, plan)| matches!(plan.spec, PortSpec::Kernel(_)));
-        let open = |(index, plan)| Ok((index, or_wait(plan, self.open_in(&setup, plan))?));
+        let open = |(index, plan)| Ok((index, or_wait(plan, open_one(plan))?));
         let mut opened = order.into_iter().map(open).collect::<Result<Vec<_>>>()?;
         opened.sort_by_key(|&(index, _)| index);
         Ok(opened.into_iter().map(|(_, device)| device).collect())
     }
 
-    /// Opens the device of a port that the node has, among `all`.
-    pub fn reopen(&self, plan: &PortPlan, all: &[PortPlan]) -> Result<OpenPort<B::Pool>> {
-        self.open_in(&self.setup_for(all.iter()), plan)
-    }
-
-    fn open_in(&self, setup: &Setup, plan: &PortPlan) -> Result<OpenPort<B::Pool>> {
-        self.backend.open(&plan.spec, plan.role, &setup.opening(self.node))
-    }
-
-    fn setup_for<'a>(&self, all: impl Iterator<Item = &'a PortPlan>) -> Setup {
-        let ports = all.map(|plan| (plan.spec.clone(), plan.role)).collect();
-        Setup { ports, ..self.setup.clone() }.with_host_port_mtus()
+    /// What opens the devices of a node that has `all` these ports.
+    pub fn among(
+        &self,
+        all: Vec<PortPlan>,
+    ) -> impl Fn(&PortPlan) -> Result<OpenPort<B::Pool>> + use<B> {
+        let ports = all.into_iter().map(|plan| (plan.spec, plan.role)).collect();
+        let (setup, node) = (Setup { ports, ..self.setup.clone() }, self.node);
+        // Working it out looks at every host port, so it is done once, and only if needed.
+        let opening = LazyCell::new(move || setup.with_host_port_mtus().opening(node));
+        let backend = self.backend.clone();
+        move |plan| backend.open(&plan.spec, plan.role, &opening)
     }
 }
 

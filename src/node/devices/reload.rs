@@ -55,9 +55,8 @@ impl Reloader {
             warnings: self.warnings(&wanted),
         };
 
-        keeper.opener.inspect(&changed)?;
-        let mut devices = keeper.opener.open(&fresh, &keeper.plans())?;
-        devices.extend(replace(keeper, &replaced, &changed, &fresh)?);
+        let plans = [fresh, changed].concat();
+        let devices = replace(keeper, &replaced, &plans)?;
         keeper.slow_path.ask(|reply| Command::SetKeys(wanted.keys.clone(), reply))?;
         self.keys = wanted.keys;
         for (port, plan) in kept {
@@ -69,7 +68,7 @@ impl Reloader {
             entry.plan = plan;
         }
         // New ports come first, so that traffic has somewhere to move to.
-        let added = keeper.install(fresh.into_iter().chain(changed).zip(devices), &[])?;
+        let added = keeper.install(plans.into_iter().zip(devices), &[])?;
         if !dropped.is_empty() {
             await_neighbors(&added, &keeper.slow_path)?;
             keeper.remove(&dropped)?;
@@ -121,22 +120,23 @@ fn compare<B: Backend>(keeper: &Keeper<B>, wanted: &Config) -> Result<Difference
     Ok(difference)
 }
 
-/// Closes the `old` ports and opens their devices by `plans`. If that fails, they are put back.
+/// Closes the `old` ports, and opens the devices of `plans`. If that fails, they are put back.
 fn replace<B: Backend>(
     keeper: &mut Keeper<B>,
     old: &[Port],
     plans: &[PortPlan],
-    fresh: &[PortPlan],
 ) -> Result<Vec<Opened<B>>> {
+    if old.is_empty() {
+        return keeper.opener.open(plans, &keeper.plans());
+    }
+    keeper.opener.inspect(plans)?;
+    let reopen = keeper.opener.among(keeper.plans());
     let before: Vec<_> = old.iter().map(|port| keeper.entries[port].plan.clone()).collect();
     keeper.remove(old)?;
-    keeper.opener.open(plans, &[&keeper.plans(), fresh].concat()).or_else(|error| {
-        let (all, names) =
-            ([keeper.plans(), before.clone()].concat(), before.iter().map(|it| it.spec.name()));
-        let names = names.collect::<Vec<_>>().join(", ");
-        let reopen = |plan| keeper.opener.reopen(plan, &all).map_err(|error| waiting(&error));
-        let devices: Vec<_> = before.iter().map(reopen).collect();
-        keeper.install(before.into_iter().zip(devices), old)?;
+    keeper.opener.open(plans, &keeper.plans()).or_else(|error| {
+        let names = before.iter().map(|plan| plan.spec.name()).collect::<Vec<_>>().join(", ");
+        let devices = before.iter().map(|plan| reopen(plan).map_err(|error| waiting(&error)));
+        keeper.install(before.iter().cloned().zip(devices), old)?;
         bail!("{error:#}; {names} had to be closed for the attempt, and is back as it was")
     })
 }

@@ -4,14 +4,18 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
 use crate::control::{Counts, add_counts};
-use crate::io::{Condition, Device};
+use crate::io::{Condition, Device, PortSpec};
+use crate::node::config::PortPlan;
 use crate::node::slow_path::{Command, Mailbox, Sight};
+use crate::port::Role;
 use crate::wire::Port;
 
 pub struct Slot {
     port: Port,
     /// The most that a buffer holds behind the Ethernet header.
     largest_mtu: usize,
+    /// The device's MTU is that of its hosts, and not just the most that a driver takes.
+    has_hosts_mtu: bool,
     /// The device, or why there is none.
     device: RwLock<Result<Box<dyn Device>, String>>,
     /// What the slow path was last told. Its lock keeps two threads' news in order.
@@ -31,9 +35,17 @@ struct Told {
 pub const GONE: &str = "its device has gone; the node opens it again when it is back";
 
 impl Slot {
-    pub fn new(port: Port, largest_mtu: usize) -> Self {
+    pub fn new(port: Port, plan: &PortPlan, largest_mtu: usize) -> Self {
+        let has_hosts_mtu = plan.role == Role::Host && !matches!(plan.spec, PortSpec::Dpdk(_));
         let (told, earlier_drops) = Default::default();
-        Self { port, largest_mtu, device: RwLock::new(Err(GONE.to_owned())), told, earlier_drops }
+        Self {
+            port,
+            largest_mtu,
+            has_hosts_mtu,
+            device: RwLock::new(Err(GONE.to_owned())),
+            told,
+            earlier_drops,
+        }
     }
 
     /// Puts a device in, or the reason for having none, and closes the one that was there.
@@ -45,10 +57,11 @@ impl Slot {
         drop(place);
     }
 
-    /// Closes the device for good.
-    pub fn close(&self) {
+    /// Closes the device for good, and gives all its drops.
+    pub fn close(&self) -> Counts {
         lock(&self.told).is_final = true;
         self.fill(Err(GONE.to_owned()));
+        lock(&self.earlier_drops).clone()
     }
 
     /// Looks at the device, and tells the slow path of any change. False if one is missing.
@@ -61,15 +74,32 @@ impl Slot {
             Ok(device) => device.condition().ok_or_else(|| GONE.to_owned()),
             Err(reason) => Err(reason.clone()),
         };
-        let sight = sight.map(|it| Condition { mtu: it.mtu.min(self.largest_mtu), ..it });
+        let sight = sight.map(|condition| self.within_buffers(condition));
         if told.sight.as_ref() != Some(&sight) {
             slow_path.tell(Command::Observe(self.port, sight.clone()));
         }
         told.sight.insert(sight).is_ok()
     }
 
+    /// A fabric link is simply narrower for this, but a host's larger frames are lost.
+    fn within_buffers(&self, mut condition: Condition) -> Condition {
+        let most = self.largest_mtu;
+        if condition.mtu > most && self.has_hosts_mtu {
+            let problem = format!(
+                "the node's buffers take an MTU of {most} at most; lower the hosts', or restart with --mtu"
+            );
+            condition.problem.get_or_insert(problem);
+        }
+        Condition { mtu: condition.mtu.min(most), ..condition }
+    }
+
     pub fn must_be_polled(&self) -> bool {
         self.device().as_ref().is_ok_and(|device| !device.announces_carrier())
+    }
+
+    /// Whether the last look found no device, or one that must be opened again.
+    pub fn is_missing(&self) -> bool {
+        matches!(lock(&self.told).sight, Some(Err(_)))
     }
 
     pub fn is_filled(&self) -> bool {

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
 
 use crate::auth::Keys;
-use crate::control::{Echo, EchoOutcome, PortMode, Status};
+use crate::control::{Counts, Echo, EchoOutcome, PortMode, Status};
 use crate::datapath::Mirror;
 use crate::io::{Condition, Doorbell};
 use crate::node::config::PortPlan;
@@ -25,8 +25,9 @@ pub enum Command {
     Observe(Port, Sight),
     /// Takes a port out of use. It still takes in what is on its way.
     Leave(Port, Reply<()>),
-    /// The port has no device any more, and its number starts to rest.
-    Retire(Port),
+    /// The port has no device any more, and its number starts to rest. These were its
+    /// devices' drops.
+    Retire(Port, Counts),
     SetCost(Port, u16),
     SetKeys(Option<Keys>, Reply<()>),
     SetMode(Port, PortMode, Reply<()>),

@@ -138,7 +138,8 @@ impl SlowPath {
                 let left = protocols.leave(now, port);
                 self.answer(&reply, left);
             }
-            Command::Retire(port) => {
+            Command::Retire(port, drops) => {
+                protocols.ports.add_former_drops(&drops);
                 protocols.retire(now, port);
                 self.gate.remove_port(port);
             }

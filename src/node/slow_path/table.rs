@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::record::{Phase, PortRecord};
 use crate::apl::Router;
-use crate::control::Counts;
+use crate::control::{Counts, add_counts};
 use crate::counters::DropReason;
 use crate::datapath::{Outgoing, PortView, Shared, Stamp};
 use crate::port::Role;
@@ -52,6 +52,13 @@ impl PortTable {
             }
         }
         while self.records.pop_if(|entry| entry.is_none()).is_some() {}
+    }
+
+    pub fn add_former_drops(&mut self, drops: &Counts) {
+        add_counts(
+            &mut self.former_drops,
+            drops.iter().map(|(name, &count)| (name.as_str(), count)),
+        );
     }
 
     /// What the node has dropped at ports that were removed, before that and since.
