@@ -8,7 +8,7 @@ use nix::sys::socket::{MsgFlags, recv};
 
 use super::PacketSocket;
 use super::intake::{Intake, Sink};
-use super::ring::{self, Arrival, MAX_SLOT, Ring};
+use super::ring::{Arrival, MAX_SLOT, Ring};
 use crate::counters::{DropReason, Drops};
 use crate::io::{Batch, Descriptors, Pool, RxQueue};
 use crate::wire::ethernet;
@@ -30,8 +30,9 @@ const SKB_OVERHEAD: usize = 512;
 
 /// The bytes for each of the rings of one more port. Those that are open keep what they have.
 pub fn ring_size(ports: usize, workers: usize) -> usize {
-    let left = RING_BUDGET.saturating_sub(ring::bytes_mapped());
-    ((RING_BUDGET / ports.max(1)).min(left) / workers).min(MAX_RING)
+    let share = RING_BUDGET / ports.max(1);
+    // Workers divide a port's share, but not so far that their slots would shrink.
+    (share / workers).clamp(share.min(BURST_FRAMES * STANDARD_SLOT), MAX_RING)
 }
 
 pub struct Source {
@@ -105,4 +106,17 @@ fn dequeue(socket: &PacketSocket, into: &mut [u8]) -> nix::Result<usize> {
     let mut read = || recv(socket.as_fd().as_raw_fd(), into, MsgFlags::MSG_TRUNC);
     // After the interface was down, the first call reports that and leaves the frame queued.
     read().or_else(|error| if error == nix::Error::ENETDOWN { read() } else { Err(error) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn up_to_a_dozen_ports_get_full_slots_with_any_number_of_workers() {
+        for ports in 1..=12 {
+            assert!(ports * ring_size(ports, 1) <= RING_BUDGET);
+            assert!((1..=64).all(|n| ring_size(ports, n) >= BURST_FRAMES * STANDARD_SLOT));
+        }
+    }
 }

@@ -7,7 +7,7 @@ use std::io;
 use std::num::NonZeroUsize;
 use std::os::fd::{AsFd, AsRawFd};
 use std::ptr::NonNull;
-use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use libc::{SOL_PACKET, tpacket2_hdr};
 use nix::errno::Errno;
@@ -20,13 +20,6 @@ use super::socket::PacketSocket;
 const BLOCK: usize = 64 << 10;
 /// A slot that holds any frame.
 pub const MAX_SLOT: usize = 16 << 10;
-
-static MAPPED: AtomicUsize = AtomicUsize::new(0);
-
-/// The bytes in all of this process's rings, which are resident.
-pub fn bytes_mapped() -> usize {
-    MAPPED.load(Ordering::Relaxed)
-}
 
 pub struct Ring {
     memory: NonNull<c_void>,
@@ -79,7 +72,6 @@ impl Ring {
         let access = ProtFlags::PROT_READ | ProtFlags::PROT_WRITE;
         // SAFETY: the kernel chooses the address, so no other mapping is disturbed.
         let memory = unsafe { mmap(None, length, access, MapFlags::MAP_SHARED, socket, 0) }?;
-        MAPPED.fetch_add(size, Ordering::Relaxed);
         Ok(Self { memory, size, slot_size, next: 0 })
     }
 
@@ -169,6 +161,5 @@ impl Drop for Ring {
     fn drop(&mut self) {
         // SAFETY: this is the mapping made in `attach`, and no borrow of it outlives `self`.
         let _ = unsafe { munmap(self.memory, self.size) };
-        MAPPED.fetch_sub(self.size, Ordering::Relaxed);
     }
 }
