@@ -126,7 +126,7 @@ fn frames_that_the_device_refuses_are_not_sent() -> Result<()> {
 #[test]
 fn jumbo_frames_cross_memif() -> Result<()> {
     let (mut rig, namespace) = (Rig::new(BINARY)?, Namespace::silent()?);
-    let (server, client) = (rig.memif(0, 0, true), rig.memif(0, 0, false));
+    let [server, client] = [true, false].map(|serves| rig.memif(0, 0, serves) + ",bsize=16384");
     let mut node = rig.node(&namespace, "switch", ["--port", &server])?;
     node.start()?;
     let mut sender =

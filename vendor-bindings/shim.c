@@ -123,6 +123,7 @@ static void add_mbuf(struct rte_mempool *pool, void *add_object, void *object, r
 	rte_pktmbuf_init(pool, NULL, object, 0);
 }
 
+/* The usual one offers each object before it is an mbuf, and a worker could take it. */
 static int populate(struct rte_mempool *pool, unsigned int most, void *start, rte_iova_t iova,
 		    size_t length, rte_mempool_populate_obj_cb_t *add_object, void *unused)
 {
@@ -130,30 +131,62 @@ static int populate(struct rte_mempool *pool, unsigned int most, void *start, rt
 	return rte_mempool_op_populate_default(pool, most, start, iova, length, add_mbuf, add_object);
 }
 
+bool aplasia_pool_make_growable(struct rte_mempool *pool)
+{
+	static const char name[] = "aplasia_ring";
+	int status = rte_mempool_set_ops_byname(pool, name, NULL);
+
+	if (status < 0 && rte_mempool_set_ops_byname(pool, "ring_mp_mc", NULL) == 0) {
+		struct rte_mempool_ops ops = *rte_mempool_get_ops(pool->ops_index);
+
+		strcpy(ops.name, name);
+		ops.populate = populate;
+		status = rte_mempool_register_ops(&ops);
+		if (status >= 0)
+			status = rte_mempool_set_ops_byname(pool, name, NULL);
+	}
+	if (status < 0)
+		rte_errno = -status;
+	return status == 0;
+}
+
+size_t aplasia_pool_bytes(struct rte_mempool *pool, uint32_t count)
+{
+	size_t page = 0, least, alignment;
+
+	rte_mempool_get_page_size(pool, &page);
+	return rte_mempool_op_calc_mem_size_default(pool, count, page == 0 ? 0 : rte_bsf64(page),
+						    &least, &alignment);
+}
+
+static bool starts_page_at(const char *address, rte_iova_t iova)
+{
+	const struct rte_memseg *page = rte_mem_virt2memseg(address, NULL);
+
+	return page != NULL && page->iova == iova;
+}
+
 void aplasia_pool_add(struct rte_mempool *pool, char *start, size_t length)
 {
-	struct rte_mempool_ops *ops = rte_mempool_get_ops(pool->ops_index);
-	rte_mempool_populate_t usual = ops->populate;
-
-	/* The usual one offers each object before it is an mbuf, and a worker could take it. */
-	ops->populate = populate;
 	while (length > 0) {
 		const struct rte_memseg *page = rte_mem_virt2memseg(start, NULL);
 		rte_iova_t iova = RTE_BAD_IOVA;
 		size_t run = length;
 
+		/* A chunk goes on for as long as a device sees its pages in a row. */
 		if (page != NULL && page->iova != RTE_BAD_IOVA) {
 			size_t offset = start - (char *)page->addr;
 
 			iova = page->iova + offset;
-			if (rte_eal_iova_mode() != RTE_IOVA_VA)
-				run = RTE_MIN(length, page->len - offset);
+			run = page->len - offset;
+			while (run < length && starts_page_at(start + run, iova + run))
+				run += page->len;
+			run = RTE_MIN(run, length);
 		}
 		rte_mempool_populate_iova(pool, start, iova, run, NULL, NULL);
 		start += run;
 		length -= run;
 	}
-	ops->populate = usual;
 }
 
 bool aplasia_steer(uint16_t port, uint16_t ethertype, int offset, uint8_t value, uint8_t mask,

@@ -46,6 +46,10 @@ void aplasia_close(uint16_t port);
 void aplasia_release_port(const char *device);
 /* How many buffers the pool has got so far. */
 uint32_t aplasia_pool_count(const struct rte_mempool *pool);
+/* Gives a new pool the operations that aplasia_pool_add needs. One call at a time. */
+bool aplasia_pool_make_growable(struct rte_mempool *pool);
+/* The bytes that `count` more buffers take, wherever they start. */
+size_t aplasia_pool_bytes(struct rte_mempool *pool, uint32_t count);
 /* Fills `length` bytes with more buffers for a pool that may be in use. One call at a time. */
 void aplasia_pool_add(struct rte_mempool *pool, char *start, size_t length);
 /* Sends to `queue` the frames of `ethertype` with `value` under `mask` at payload byte `offset`. */

@@ -27,7 +27,7 @@ pub fn device_problem(address: &str) -> Option<String> {
             "there is no PCI device {address}; `dpdk-devbind.py -s` lists the NICs"
         ));
     }
-    let driver = link_name(device.join("driver"));
+    let driver = kernel_driver(address);
     let group = link_name(device.join("iommu_group"));
     if driver.as_deref().is_some_and(|driver| USABLE_DRIVERS.contains(&driver)) {
         return group.filter(|_| driver.as_deref() == Some("vfio-pci")).and_then(group_problem);
@@ -66,6 +66,11 @@ fn group_problem(group: String) -> Option<String> {
             )
         })
     })
+}
+
+/// The kernel driver that the device at `address` is bound to.
+pub(super) fn kernel_driver(address: &str) -> Option<String> {
+    link_name(Path::new(DEVICES).join(address).join("driver"))
 }
 
 /// Whether the kernel has set up MSI or MSI-X for the device at `address`.

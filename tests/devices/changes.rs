@@ -9,6 +9,12 @@ use aplasia::wire::{MAX_OVERHEAD, MacAddr};
 
 use crate::bench::{Bench, eventually, exchange, frame, ip};
 
+/// The `far` end of a veth drops what it is given until the kernel has noted its carrier.
+fn bring_up(name: &str, far: &str) -> Result<()> {
+    ip(&format!("link set {name} up"))?;
+    eventually(far, || ip(&format!("link show {far}")).is_ok_and(|text| text.contains("state UP")))
+}
+
 #[test]
 fn an_interface_that_is_made_again_is_opened_again() -> Result<()> {
     Bench::run(2, &[], |bench| {
@@ -46,7 +52,7 @@ fn a_port_is_its_name_in_this_namespace() -> Result<()> {
             move || ip(&format!("link set pa netns {}", home.display()))
         })?;
         assert_eq!(port.condition(), None);
-        ip("link set pa up")?;
+        bring_up("pa", "pb-far")?;
         exchange(&mut *bench.open("pa", Role::Host)?, &mut far, &frame(&[], 100, 1))
     })
 }
@@ -79,7 +85,7 @@ fn a_port_that_was_opened_while_down_gets_a_queue_for_each_worker() -> Result<()
         let mut port = bench.open("pa", Role::Host)?;
         assert!(!port.condition().unwrap().carrier);
         assert!(port.sleep(Duration::from_millis(30)) >= Duration::from_millis(30));
-        ip("link set pa up")?;
+        bring_up("pa", "pa-far")?;
         if port.condition().is_none() {
             port = bench.open("pa", Role::Host)?;
         }
@@ -102,16 +108,19 @@ fn an_address_or_a_master_is_a_problem_for_as_long_as_it_lasts() -> Result<()> {
             let events = LinkEvents::subscribe()?;
             ip(&format!("address add {address}/24 dev pa {options}"))?;
             eventually("the event", || events.take())?;
+            eventually(address, || {
+                problems()[0].as_ref().is_some_and(|text| text.contains(address))
+            })?;
             let [problem, _] = problems();
-            assert!(problem.as_ref().is_some_and(|text| text.contains(address)), "{problem:?}");
             assert_eq!(problem, Interface::find("pa")?.problem_as(Role::Host));
             ip("address flush dev pa")?;
         }
         ip("link add lan type bridge")?;
         ip("link set pa master lan").and(ip("link set pb master lan"))?;
-        assert!(problems().into_iter().all(|text| text.unwrap().contains("a member of lan")));
+        let is_member =
+            |text: Option<String>| text.is_some_and(|it| it.contains("a member of lan"));
+        eventually("the master", || problems().into_iter().all(is_member))?;
         ip("link del lan")?;
-        assert_eq!(problems(), [None, None]);
-        Ok(())
+        eventually("the end of the problems", || problems() == [None, None])
     })
 }

@@ -4,16 +4,23 @@ use std::process::Command;
 use std::{env, fs, thread};
 
 use anyhow::{Result, ensure};
-use aplasia::io::{Absent, Role};
+use aplasia::counters::DropReason;
+use aplasia::io::{self, Absent, Backend, BackendUser, Opening, PortSpec, Role, Setup};
+use aplasia::lab::Namespace;
+use aplasia::wire::NodeId;
 
 use crate::bench::{Bench, Port, eventually, exchange, frame, ip};
 
 const ALONE: &str = "APLASIA_TEST_IS_ALONE";
 
-/// A process has one EAL, so the test runs again in a process of its own.
 fn alone(first: &[&str], test: impl FnOnce(&mut Bench) -> Result<()> + Send) -> Result<()> {
+    in_own_process(|| Bench::run(1, first, test))
+}
+
+/// A process has one EAL, so the test runs again in a process of its own.
+fn in_own_process(test: impl FnOnce() -> Result<()>) -> Result<()> {
     if env::var_os(ALONE).is_some() {
-        return Bench::run(1, first, test);
+        return test();
     }
     let name = thread::current().name().unwrap().to_owned();
     // `timeout` bounds the test if a driver hangs.
@@ -207,10 +214,64 @@ fn pools_in_the_eals_memory_grow_until_that_is_full() -> Result<()> {
         let frames = [frame(&[], 1500, 1), frame(&[], 9000, 2)];
         port.send(&frames);
         assert!(port.receive(2)? == frames);
+        let grown = (bench.buffers)().0;
         bench.context.ports = 100;
         let error = bench.open("dpdk:net_null0", Role::Host).err().unwrap().to_string();
         assert!(error.contains("--eal=-m"), "{error}");
+        // The attempt has given back what it took.
+        assert_eq!((bench.buffers)().0, grown);
+        bench.context.ports = 14;
+        bench.open("dpdk:net_null0", Role::Host)?;
+        assert!((bench.buffers)().0 > grown);
         Ok(())
+    })
+}
+
+/// Sends frames that outgrow a slot, and then enough others to use each slot again.
+fn overfill_memif_slots(bench: &mut Bench) -> Result<()> {
+    let [mut server, mut client] = memif_pair(bench, "socket=s")?;
+    let (full, long) = (frame(&[], 2034, 1), frame(&[], 2035, 2));
+    let mixed = [long.clone(), full.clone(), frame(&[], 9000, 3), full.clone(), long];
+    assert_eq!((client.send(&mixed).frames, client.unsent()), (2, 0));
+    assert_eq!(client.dropped(DropReason::Oversize), 3);
+    assert!(server.receive(2)? == [full.clone(), full]);
+    (0..20).try_for_each(|mark| cross(&mut *client, &mut *server, &vec![frame(&[], 100, mark); 64]))
+}
+
+#[test]
+fn memif_drops_a_frame_that_would_harm_later_ones() -> Result<()> {
+    alone(&["dpdk:net_null0"], overfill_memif_slots)
+}
+
+#[test]
+fn memif_drops_such_a_frame_from_the_heap_too() -> Result<()> {
+    alone(&[], overfill_memif_slots)
+}
+
+#[test]
+fn a_device_that_stops_the_pools_leaves_a_reserve_and_is_named() -> Result<()> {
+    struct Test;
+
+    impl BackendUser for Test {
+        type Output = ();
+
+        fn run<B: Backend>(self, backend: B, setup: Setup) -> Result<()> {
+            let (at_first, context) = (backend.buffers().0, setup.opening(NodeId::new(1)));
+            let _port = backend.open(&setup.ports[0].0, Role::Fabric, &context)?;
+            let null: PortSpec = "dpdk:net_null0".parse().unwrap();
+            let open = |ports| backend.open(&null, Role::Host, &Opening { ports, ..context });
+            open(10)?;
+            let error = open(30).err().unwrap().to_string();
+            assert!(error.contains("net_memif0") && error.contains("restart"), "{error}");
+            assert_eq!(backend.buffers().0, at_first);
+            Ok(())
+        }
+    }
+    in_own_process(|| {
+        let ports = vec![("dpdk:net_memif0,socket=s,zero-copy=yes".parse().unwrap(), Role::Fabric)];
+        let eal = ["--no-huge", "--single-file-segments"].map(String::from).into();
+        let setup = Setup { ports, workers: 1, host_mtu: 1500, eal };
+        Namespace::silent()?.run(|| io::with_backend(setup, Test))
     })
 }
 

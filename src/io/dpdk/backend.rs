@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use anyhow::{Result, ensure};
 
 use super::demand::{Claim, Demand, claims};
-use super::device::{Lease, Owner, check_presence};
+use super::device::{Lease, Owner, SETTLED, check_presence};
 use super::driver::shares_buffers;
 use super::mbuf::MbufPool;
 use super::pools::Pools;
@@ -33,7 +33,6 @@ impl Dpdk {
         let numa_nodes = ethdev::ports().map(ethdev::numa_node).collect();
         let is_shared = setup.dpdk_ports().any(|(spec, _)| shares_buffers(spec));
         let pools = Pools::create(demand, (ports, &claims), numa_nodes, is_shared)?;
-        pools.serve(ports, &claims)?;
         Ok(Self { workers: setup.workers, pools, leases: Mutex::default() })
     }
 
@@ -41,20 +40,20 @@ impl Dpdk {
         self.pools.for_worker()
     }
 
+    /// Call `check_presence` first.
     pub(super) fn open_device(
         &self,
         spec: &DpdkSpec,
         role: Role,
         context: &Opening,
     ) -> Result<OpenPort<MbufPool>> {
-        check_presence(spec)?;
         ethdev::check_driver(spec)?;
         let is_open = self.leases().iter().any(|lease| lease.device == spec.device);
         ensure!(!is_open, "the device is a port already");
         ensure!(
             self.pools.can_be_shared() || !shares_buffers(spec),
-            "the device needs buffers in DPDK's own memory, and the node started without hugepages; \
-             restart it with this port, or with `--eal --in-memory`"
+            "the device needs buffers in DPDK's own memory, and DPDK started without hugepages; \
+             {SETTLED}"
         );
         let owner = Owner::new(spec, Claim::of(spec, self.workers)?)?;
         self.leases
@@ -89,7 +88,10 @@ impl Backend for Dpdk {
 
     fn open(&self, spec: &PortSpec, role: Role, context: &Opening) -> Result<OpenPort<MbufPool>> {
         let (name, open): (_, fn(_, _, _, _) -> _) = match spec {
-            PortSpec::Dpdk(spec) => return self.open_device(spec, role, context),
+            PortSpec::Dpdk(spec) => {
+                check_presence(spec)?;
+                return self.open_device(spec, role, context);
+            }
             PortSpec::Kernel(name) => (name.as_str(), kernel::open_interface),
             PortSpec::Tap(name) => (name.as_str(), kernel::open_tap),
         };

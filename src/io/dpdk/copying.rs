@@ -89,8 +89,9 @@ impl<B: Buffer> TxQueue<B> for Copying<Box<dyn TxQueue<Mbuf>>> {
                     }
                 }
             }
-            let taken = self.queue.transmit(&mut copies, drops).frames;
-            (sent.frames, done) = (sent.frames + taken, done + taken);
+            let offered = copies.len();
+            sent.frames += self.queue.transmit(&mut copies, drops).frames;
+            done += offered - copies.len();
         }
         batch.drain(..done);
         sent

@@ -5,10 +5,10 @@ use std::fs::File;
 use anyhow::{Context, Result};
 use pcap_file::pcap::PcapReader;
 
-use super::driver::{Driver, keeps_buffers};
-use super::mempool::{BUFFER_OVERHEAD, CACHE};
+use super::driver::{Driver, keeps_buffers, stops_growth};
+use super::mempool::CACHE;
 use crate::io::setup::{buffers_per_worker, frame_room};
-use crate::io::{DpdkSpec, PortSpec, Role, Setup};
+use crate::io::{DpdkSpec, PortSpec, Role, Setup, pci};
 use crate::wire::ethernet;
 
 /// The entries of each of a device's rings.
@@ -16,8 +16,12 @@ pub const DESCRIPTORS: usize = 1024;
 
 /// DPDK's usual buffer, for which drivers have their fastest paths.
 const STANDARD_ROOM: usize = 2048;
+/// An mbuf's header, its headroom and the pool's padding, rounded up.
+const BUFFER_OVERHEAD: usize = 512;
 /// Frames of this MTU find a buffer even when the user has not announced them.
 const JUMBO_MTU: usize = 9216;
+/// The buffers for later ports, in a pool that a device will keep from growing.
+const SPARE: usize = 3 * DESCRIPTORS;
 /// What the EAL and the drivers allocate for themselves.
 const BASE_MEGABYTES: usize = 64;
 
@@ -45,6 +49,8 @@ pub struct Demand {
     pub workers: usize,
     pub standard_room: usize,
     pub jumbo_room: Option<usize>,
+    /// What each pool starts with beyond its ports' needs.
+    pub spare: usize,
 }
 
 impl Demand {
@@ -58,7 +64,12 @@ impl Demand {
         let only_nics = setup.ports.iter().all(|(spec, _)| is_nic(spec));
         let jumbo_room = Some(frame_room(setup.host_mtu.max(JUMBO_MTU)));
         let jumbo_room = jumbo_room.filter(|&room| !only_nics && room > standard_room);
-        Self { workers: setup.workers, standard_room, jumbo_room }
+        // DPDK has no driver yet, but the kernel's or the device's name tells as much.
+        let is_final = setup.dpdk_ports().any(|(spec, _)| {
+            stops_growth(spec, pci::kernel_driver(&spec.device).as_ref().unwrap_or(&spec.device))
+        });
+        let spare = if is_final { SPARE } else { 0 };
+        Self { workers: setup.workers, standard_room, jumbo_room, spare }
     }
 
     /// The room of the buffers that suit frames of up to `longest` bytes.
@@ -77,7 +88,8 @@ impl Demand {
 
     pub fn megabytes(&self, ports: usize, claims: &[Claim]) -> usize {
         let rooms = std::iter::once(self.standard_room).chain(self.jumbo_room);
-        let bytes = rooms.map(|room| self.count(room, ports, claims) * (room + BUFFER_OVERHEAD));
+        let count = |room| self.count(room, ports, claims) + self.spare;
+        let bytes = rooms.map(|room| count(room) * (room + BUFFER_OVERHEAD));
         // No buffer may straddle a small page, which can waste nearly as much again.
         BASE_MEGABYTES + 2 * bytes.sum::<usize>().div_ceil(1 << 20)
     }

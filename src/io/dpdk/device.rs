@@ -10,10 +10,15 @@ use super::driver::{self, Driver};
 use super::ethdev::{Ethdev, numa_node};
 use super::memif::Memif;
 use crate::counters::DropReason;
+use crate::io::kernel::RecentProblem;
 use crate::io::{Absent, Condition, Device, DpdkSpec, Interface, PacketSocket, Role, pci};
 
 /// Ports may be opened and closed on several threads, and DPDK's buses take one change at a time.
 static HOTPLUG: Mutex<()> = Mutex::new(());
+
+/// Why DPDK lacks what a later port needs, and the fix.
+pub const SETTLED: &str = "that is settled by a node's first dpdk: ports, even one that failed to \
+    open, so restart the node with this port, or with `--eal --in-memory`";
 
 /// What a port has to itself, until it is fully closed.
 pub struct Lease {
@@ -36,6 +41,7 @@ struct Attachment {
     interface: Interface,
     /// The kernel detaches this along with the driver's own socket.
     witness: PacketSocket,
+    problem: RecentProblem,
 }
 
 impl Attachment {
@@ -43,7 +49,7 @@ impl Attachment {
         let interface = Interface::find(name).with_context(|| name.to_owned())?;
         let witness = PacketSocket::new(false)?;
         witness.send_on(&interface)?;
-        Ok(Self { name: name.to_owned(), interface, witness })
+        Ok(Self { name: name.to_owned(), interface, witness, problem: RecentProblem::default() })
     }
 }
 
@@ -62,7 +68,7 @@ impl Owner {
         ensure!(
             // SAFETY: this reads a setting of the running EAL.
             !spec.is_pci() || unsafe { sys::rte_eal_has_pci() } != 0,
-            "DPDK was started without PCI; restart the node with this port, or with `--eal --in-memory`"
+            "DPDK started without PCI; {SETTLED}"
         );
         let attachments = driver::interfaces(spec).map(Attachment::new).collect::<Result<_>>()?;
         let _hotplug = HOTPLUG.lock().unwrap_or_else(PoisonError::into_inner);
@@ -103,13 +109,13 @@ impl Device for DpdkDevice {
         }
         let (mac, carrier, problem) = (port.mac(), port.has_carrier(), self.problem.clone());
         let mut condition = Condition { mac, carrier, mtu: self.mtu, problem };
-        for Attachment { name, interface, witness } in attachments {
+        for Attachment { name, interface, witness, problem } in attachments {
             if !(interface.is_called(name) && witness.is_attached()) {
                 return None;
             }
             condition.carrier &= interface.has_carrier();
             condition.mtu = condition.mtu.min(interface.mtu().ok()?);
-            condition.problem = condition.problem.or_else(|| interface.problem_as(self.role));
+            condition.problem = condition.problem.or_else(|| problem.of(interface, self.role));
         }
         Some(condition)
     }

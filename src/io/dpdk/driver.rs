@@ -60,6 +60,17 @@ pub fn shares_buffers(spec: &DpdkSpec) -> bool {
     keeps_buffers(spec) && !copies && Driver::of(spec) != Driver::Ring
 }
 
+/// Whether `driver` takes a pool to be one stretch of memory.
+pub fn needs_one_chunk(driver: &str) -> bool {
+    ["net_af_xdp", "net_thunderx"].iter().any(|name| driver.starts_with(name))
+}
+
+/// Whether the device learns of the pools' memory once, and cannot use what comes later.
+pub fn stops_growth(spec: &DpdkSpec, driver: &str) -> bool {
+    let registers = ["mlx4", "mlx5", "mana"].iter().any(|name| driver.contains(name));
+    registers || needs_one_chunk(driver) || Driver::of(spec) == Driver::Memif && keeps_buffers(spec)
+}
+
 /// The kernel interfaces through which the device sends and receives.
 pub fn interfaces(spec: &DpdkSpec) -> impl Iterator<Item = &str> {
     let keys: &[_] = match Driver::of(spec) {

@@ -36,7 +36,7 @@ impl Mbuf {
 
     /// The length of the frame across all its segments.
     #[inline]
-    fn chain_size(&self) -> usize {
+    pub fn chain_size(&self) -> usize {
         // SAFETY: this is the field's offset and type.
         unsafe { self.field::<u32>(sys::APLASIA_MBUF_PKT_LEN).read() as usize }
     }

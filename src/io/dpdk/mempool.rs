@@ -1,25 +1,16 @@
-//! A pool of mbufs, and the memory behind it.
+//! A pool of mbufs.
 
-use std::ffi::{CStr, CString, c_int, c_void};
-use std::num::NonZeroUsize;
+use std::ffi::{CStr, CString, c_int};
 use std::ptr::{NonNull, null_mut};
 
-use anyhow::{Result, ensure};
-use nix::sys::mman::{MapFlags, MmapAdvise, ProtFlags, madvise, mmap_anonymous};
+use anyhow::Result;
 
 use super::dpdk_sys as sys;
 use super::eal::{check, errno};
 
 /// Buffers that each worker keeps to itself, so that it seldom touches the shared ring.
 pub const CACHE: usize = 512;
-/// An mbuf's header, its headroom and the pool's padding, rounded up.
-pub const BUFFER_OVERHEAD: usize = 512;
-
-const HUGE_PAGE: usize = 2 << 20;
 const RING: &CStr = c"ring_mp_mc";
-/// The fewest buffers that a pool grows by, and the most bytes that it asks of the EAL at once.
-const LEAST_STEP: usize = 64;
-const LARGEST_CHUNK: usize = 16 << 20;
 
 #[derive(Clone, Copy)]
 pub enum Memory {
@@ -31,7 +22,7 @@ pub enum Memory {
 }
 
 impl Memory {
-    fn socket(self) -> c_int {
+    pub fn socket(self) -> c_int {
         if let Self::Eal(Some(node)) = self { node.cast_signed() } else { -1 }
     }
 }
@@ -77,29 +68,6 @@ impl Mempool {
         Ok(Self { raw: NonNull::new(raw).expect("checked above"), room, capacity, memory })
     }
 
-    /// Adds buffers until there are `size` or a few more. One pool may grow at a time.
-    pub fn grow_to(self, size: usize) -> Result<()> {
-        while self.size() < size {
-            let before = self.size();
-            // Page boundaries waste some of it, which the next turn makes up for.
-            let bytes = (size - before).max(LEAST_STEP) * (self.room + BUFFER_OVERHEAD);
-            let (start, bytes) = match self.memory {
-                Memory::Plain { huge_pages } => map(bytes, huge_pages)?,
-                Memory::Eal(_) => {
-                    let (bytes, socket) = (bytes.min(LARGEST_CHUNK), self.memory.socket());
-                    // SAFETY: the EAL is running, and the call takes no name.
-                    (unsafe { sys::rte_malloc_socket(std::ptr::null(), bytes, 0, socket) }, bytes)
-                }
-            };
-            if !start.is_null() {
-                // SAFETY: the pool gets that memory to itself for good.
-                unsafe { sys::aplasia_pool_add(self.as_ptr(), start.cast(), bytes) };
-            }
-            ensure!(self.size() > before, "there is no memory for {size} buffers");
-        }
-        Ok(())
-    }
-
     pub fn as_ptr(self) -> *mut sys::rte_mempool {
         self.raw.as_ptr()
     }
@@ -112,21 +80,6 @@ impl Mempool {
     pub fn in_use(self) -> usize {
         // SAFETY: the pool lives for good.
         self.size().saturating_sub(unsafe { sys::rte_mempool_avail_count(self.as_ptr()) } as usize)
-    }
-}
-
-fn map(bytes: usize, huge_pages: bool) -> Result<(*mut c_void, usize)> {
-    // The kernel aligns a mapping of whole huge pages.
-    let length = NonZeroUsize::try_from(bytes.next_multiple_of(HUGE_PAGE))?;
-    let access = ProtFlags::PROT_READ | ProtFlags::PROT_WRITE;
-    // SAFETY: the kernel chooses the address, and the mapping is never shared or unmapped.
-    unsafe {
-        let start = mmap_anonymous(None, length, access, MapFlags::MAP_PRIVATE)?;
-        if huge_pages {
-            // Small pages are slower, but work.
-            let _ = madvise(start, length.get(), MmapAdvise::MADV_HUGEPAGE);
-        }
-        Ok((start.as_ptr(), length.get()))
     }
 }
 
@@ -147,7 +100,7 @@ fn create_empty(name: &CStr, count: u32, storage: u16, memory: Memory) -> *mut s
             socket,
             flags,
         );
-        if pool.is_null() || sys::rte_mempool_set_ops_byname(pool, RING.as_ptr(), null_mut()) < 0 {
+        if pool.is_null() || !sys::aplasia_pool_make_growable(pool) {
             return null_mut();
         }
         sys::rte_pktmbuf_pool_init(pool, null_mut());

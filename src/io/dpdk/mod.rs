@@ -7,6 +7,7 @@ mod device;
 mod driver;
 mod eal;
 mod ethdev;
+mod growth;
 mod interrupts;
 mod mbuf;
 mod memif;

@@ -22,12 +22,17 @@ pub fn query(id: u16) -> Result<sys::rte_eth_dev_info> {
     let mut info = sys::rte_eth_dev_info::default();
     // SAFETY: the pointer is to a live structure.
     check(unsafe { sys::rte_eth_dev_info_get(id, &mut info) }, "query the device")?;
-    // SAFETY: a port that answers has its driver's name, which is a static string.
-    if unsafe { CStr::from_ptr(info.driver_name) } == c"net_e1000_em" {
+    if driver_name(&info) == "net_e1000_em" {
         // It claims two queues on every model, though on an 82540 the second sends nothing.
         (info.max_rx_queues, info.max_tx_queues) = (1, 1);
     }
     Ok(info)
+}
+
+/// `info` must come from [`query`].
+pub fn driver_name(info: &sys::rte_eth_dev_info) -> &'static str {
+    // SAFETY: a port that answers has its driver's name, which is a static string.
+    unsafe { CStr::from_ptr(info.driver_name) }.to_str().unwrap_or_default()
 }
 
 pub struct Plan<'a> {
@@ -64,6 +69,12 @@ impl Plan<'_> {
 
     fn rss_flows(&self) -> u64 {
         self.info.flow_type_rss_offloads & sys::APLASIA_RSS_FLOWS
+    }
+
+    /// What to add to the MTU for the hosts' tags. A virtual function gets nothing, as its
+    /// physical one may object: an 82599 at 1500 silently stops a VF that asks for more.
+    pub fn room_for_tags(&self) -> usize {
+        if self.role == Role::Host && !driver_name(&self.info).ends_with("vf") { TAGS } else { 0 }
     }
 
     /// The most that the port will take, when it receives into `pool`.

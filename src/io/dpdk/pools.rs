@@ -1,23 +1,20 @@
 //! A node's pools. Which there are is settled at the start, and each grows with the ports.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::ffi::CStr;
 use std::sync::{Mutex, PoisonError};
 
 use anyhow::{Result, anyhow, ensure};
 
-use super::demand::{Claim, DESCRIPTORS, Demand};
+use super::demand::{Claim, Demand};
+use super::driver::{needs_one_chunk, stops_growth};
 use super::eal;
+use super::growth::Growth;
 use super::mbuf::MbufPool;
 use super::mempool::{Memory, Mempool};
-use crate::io::pci;
+use crate::io::{DpdkSpec, pci};
 
 /// How many buffers a pool can gain for each worker. Each costs a pointer until then.
 const GROWTH: usize = 48 << 10;
-/// Drivers that register a pool's memory with their NIC once, and cannot use what comes later.
-const REGISTERING_DRIVERS: &[&str] = &["mlx4", "mlx5", "mana"];
-/// What a pool gains for each worker before such a driver stops it: enough for a few ports.
-const LAST_GROWTH: usize = 8 * DESCRIPTORS;
 
 pub struct Pools {
     demand: Demand,
@@ -25,11 +22,19 @@ pub struct Pools {
     standard: BTreeMap<Option<u32>, Mempool>,
     jumbo: Option<Mempool>,
     /// Held while a pool grows.
-    may_grow: Mutex<bool>,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+struct State {
+    /// Some pool has more than one stretch of memory.
+    is_scattered: bool,
+    /// The device that keeps the pools from growing.
+    stopped_by: Option<String>,
 }
 
 impl Pools {
-    /// Empty pools, for at least so many `ports` with these `claims`.
+    /// Pools for so many `ports` with these `claims`.
     pub fn create(
         demand: Demand,
         (ports, claims): (usize, &[Claim]),
@@ -45,7 +50,7 @@ impl Pools {
                 // Jumbo buffers are seldom used, so most of their pages need never exist.
                 false => Memory::Plain { huge_pages: room == demand.standard_room },
             };
-            let count = demand.count(room, ports, claims);
+            let count = demand.count(room, ports, claims) + demand.spare;
             Mempool::create(count, count + demand.workers * GROWTH, room, memory)
                 .map_err(|error| explain(error, demand.megabytes(ports, claims)))
         };
@@ -54,37 +59,52 @@ impl Pools {
         let standard = standard.collect::<Result<_>>()?;
         let first_node = numa_nodes.first().copied().flatten();
         let jumbo = demand.jumbo_room.map(|room| create(room, first_node)).transpose()?;
-        Ok(Self { demand, standard, jumbo, may_grow: Mutex::new(true) })
+        let pools = Self { demand, standard, jumbo, state: Mutex::default() };
+        pools.grow(ports, claims, demand.spare).map(|()| pools)
     }
 
     /// Grows the pools to serve so many `ports`, with these `claims`. They never shrink.
     pub fn serve(&self, ports: usize, claims: &[Claim]) -> Result<()> {
-        let may_grow = self.may_grow.lock().unwrap_or_else(PoisonError::into_inner);
-        self.all().try_for_each(|pool| {
-            let needed = self.demand.count(pool.room, ports, claims);
-            let most = if *may_grow { pool.capacity } else { pool.size() };
+        self.grow(ports, claims, 0)
+    }
+
+    fn grow(&self, ports: usize, claims: &[Claim], spare: usize) -> Result<()> {
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        let explain = |error| explain(error, self.demand.megabytes(ports, claims));
+        let reserve = |pool: Mempool| {
+            let needed = self.demand.count(pool.room, ports, claims) + spare;
+            let (most, cause) = match &state.stopped_by {
+                Some(device) => (pool.size(), format!(", as dpdk:{device} cannot use later ones")),
+                None => (pool.capacity, String::new()),
+            };
             ensure!(
                 needed <= most,
-                "the ports would need {needed} buffers, and the pool stops at {most}; restart \
-                 the node with this port, as the pool is sized for each --port and --host-port"
+                "the ports would need {needed} buffers, and the pool stops at {most}{cause}; \
+                 restart the node with this port, as the pool is sized for each --port and \
+                 --host-port"
             );
-            pool.grow_to(needed)
-                .map_err(|error| explain(error, self.demand.megabytes(ports, claims)))
-        })
+            Growth::reserve(pool, needed).map_err(explain)
+        };
+        // No pool keeps any memory unless all get theirs.
+        for growth in self.all().map(reserve).collect::<Result<Vec<_>>>()? {
+            state.is_scattered |= growth.scatters();
+            growth.apply().map_err(explain)?;
+        }
+        Ok(())
     }
 
     /// Call this before a port of `driver` gets its queues.
-    pub fn note_driver(&self, driver: &CStr) {
-        let mut may_grow = self.may_grow.lock().unwrap_or_else(PoisonError::into_inner);
-        let driver = driver.to_string_lossy();
-        if *may_grow && REGISTERING_DRIVERS.iter().any(|name| driver.contains(name)) {
-            *may_grow = false;
-            for pool in self.all() {
-                // The pool has what the ports need, so this is only a reserve.
-                let _ = pool
-                    .grow_to(pool.capacity.min(pool.size() + self.demand.workers * LAST_GROWTH));
-            }
+    pub fn admit(&self, spec: &DpdkSpec, driver: &str) -> Result<()> {
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        ensure!(
+            !(state.is_scattered && needs_one_chunk(driver)),
+            "{driver} needs its buffers in one stretch of memory, and the node's are in several; \
+             restart the node with this port, and with enough memory for DPDK"
+        );
+        if stops_growth(spec, driver) {
+            state.stopped_by.get_or_insert_with(|| spec.device.clone());
         }
+        Ok(())
     }
 
     /// Whether a device can reach the buffers by itself.

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use super::dpdk_sys as sys;
 use super::mbuf::{Mbuf, MbufPool};
-use crate::counters::Drops;
+use crate::counters::{DropReason, Drops};
 use crate::io::buffer::forget_front;
 use crate::io::{BURST, Batch, RxQueue, Sent, TxQueue};
 
@@ -52,6 +52,19 @@ impl Queue {
         let guard = self.gate.as_deref().map(Gate::enter);
         if guard.as_deref() == Some(&false) { 0 } else { run().into() }
     }
+
+    /// Offers the first `count` frames, and says how many the driver took.
+    #[inline(always)]
+    fn send_front(&self, batch: &mut Batch<Mbuf>, count: usize) -> usize {
+        let (port, offered, frames) = (self.port, count.min(batch.len()), batch.as_mut_ptr());
+        // SAFETY: the batch holds that many, and `new` vouches for the queue.
+        let sent = self.burst(|| unsafe {
+            sys::aplasia_tx_burst(port, self.id, frames.cast(), offered as u16)
+        });
+        // SAFETY: the driver now owns the first `sent`, so they leave the batch undropped.
+        unsafe { forget_front(batch, sent) };
+        sent
+    }
 }
 
 impl RxQueue<MbufPool> for Queue {
@@ -73,13 +86,28 @@ impl RxQueue<MbufPool> for Queue {
 
 impl TxQueue<Mbuf> for Queue {
     fn transmit(&mut self, batch: &mut Batch<Mbuf>, _: &Drops) -> Sent {
-        let (port, offered, frames) = (self.port, batch.len(), batch.as_mut_ptr());
-        // SAFETY: the pointer and count describe the batch, and `new` vouches for the queue.
-        let sent = self.burst(|| unsafe {
-            sys::aplasia_tx_burst(port, self.id, frames.cast(), offered as u16)
-        });
-        // SAFETY: the driver now owns the first `sent`, so they leave the batch undropped.
-        unsafe { forget_front(batch, sent) };
-        Sent { frames: sent, link_down: false }
+        Sent { frames: self.send_front(batch, batch.len()), link_down: false }
+    }
+}
+
+/// A queue whose driver would take frames of over `longest` bytes, and do harm with them.
+pub struct Limited {
+    pub queue: Queue,
+    pub longest: usize,
+}
+
+impl TxQueue<Mbuf> for Limited {
+    fn transmit(&mut self, batch: &mut Batch<Mbuf>, drops: &Drops) -> Sent {
+        let mut frames = 0;
+        loop {
+            let fitting = batch.iter().take_while(|it| it.chain_size() <= self.longest).count();
+            let sent = self.queue.send_front(batch, fitting);
+            frames += sent;
+            if sent < fitting || batch.is_empty() {
+                return Sent { frames, link_down: false };
+            }
+            batch.remove(0);
+            drops.add(DropReason::Oversize, 1);
+        }
     }
 }

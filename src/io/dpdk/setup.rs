@@ -1,19 +1,19 @@
 //! Taking a DPDK port from its device to its queues.
 
-use std::ffi::CStr;
 use std::sync::Arc;
 
 use anyhow::Result;
 
 use super::device::{DpdkDevice, Owner};
-use super::driver::Driver;
+use super::driver::{Driver, keeps_buffers, slot_mtu};
 use super::eal::{check, forget_complaint};
 use super::ethdev::numa_node;
-use super::mbuf::MbufPool;
-use super::plan::{FRAMING, Plan, TAGS, query};
+use super::mbuf::{Mbuf, MbufPool};
+use super::plan::{FRAMING, Plan, TAGS, driver_name, query};
 use super::pools::Pools;
-use super::queue::{Gate, Queue};
-use crate::io::{OpenPort, Opening, Role};
+use super::queue::{Gate, Limited, Queue};
+use crate::io::{OpenPort, Opening, Role, TxQueue};
+use crate::wire::ethernet;
 
 pub fn open(
     owner: &Arc<Owner>,
@@ -25,10 +25,9 @@ pub fn open(
     let (spec, id) = (&owner.spec, owner.port.id);
     forget_complaint();
     let (info, driver) = (query(id)?, Driver::of(spec));
-    // SAFETY: a port that answers has its driver's name, which is a static string.
-    pools.note_driver(unsafe { CStr::from_ptr(info.driver_name) });
+    pools.admit(spec, driver_name(&info))?;
     let mut plan = Plan { id, spec, driver, role, info, rx_queues: 1, tx_queues: 1 };
-    let needed_mtu = context.mtu(role) + if role == Role::Host { TAGS } else { 0 };
+    let needed_mtu = context.mtu(role) + plan.room_for_tags();
     let longest =
         if driver.has_link() { needed_mtu + FRAMING + TAGS } else { owner.lease.claim.longest };
     let pool = pools.for_device(longest, numa_node(id));
@@ -59,11 +58,19 @@ pub fn open(
         // SAFETY: the queue is set up, and has a gate if it is shared or its port may stop.
         unsafe { Queue::new(owner.clone(), id, index as u16, is_nic, gates[index].clone()) }
     };
+    let transmitter = |worker| -> Box<dyn TxQueue<Mbuf>> {
+        let queue = queue(&tx_gates, worker);
+        if is_memif && !keeps_buffers(spec) {
+            Box::new(Limited { queue, longest: ethernet::HEADER + slot_mtu(spec) })
+        } else {
+            Box::new(queue)
+        }
+    };
     // What was added for tags is no part of the hosts' MTU.
     let mtu = if driver.has_link() && mtu == needed_mtu { context.mtu(role) } else { mtu };
     Ok(OpenPort {
         rx: (0..plan.spread(workers)).map(|index| Box::new(queue(&rx_gates, index)) as _).collect(),
-        tx: (0..workers).map(|worker| Box::new(queue(&tx_gates, worker)) as _).collect(),
+        tx: (0..workers).map(transmitter).collect(),
         device: Box::new(DpdkDevice { owner: owner.clone(), role, mtu, problem }),
     })
 }

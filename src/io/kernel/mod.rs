@@ -16,6 +16,8 @@ mod transmit;
 pub(crate) use filter::Wanted;
 pub use interface::Interface;
 pub(super) use packet::open as open_interface;
+#[cfg(feature = "dpdk")]
+pub(super) use problems::RecentProblem;
 pub(crate) use socket::PacketSocket;
 pub(super) use tap::open as open_tap;
 

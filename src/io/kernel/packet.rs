@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use anyhow::{Context, Result};
 
 use super::carrier::Carrier;
+use super::problems::RecentProblem;
 use super::receive::{Queue, Source, ring_size};
 use super::tagged::TaggedOutlet;
 use super::transmit::{Outlet, Transmitter};
@@ -37,6 +38,7 @@ pub fn open<P: Pool>(
         carrier: Arc::default(),
         sockets: Vec::new(),
         awaits_fanout: false,
+        problem: RecentProblem::default(),
         promiscuity_problem: None,
         overflows: AtomicU64::new(0),
     };
@@ -55,9 +57,10 @@ pub fn open<P: Pool>(
         ));
     }
     // Nothing can fail from here on, so a failure leaves the MTU alone.
-    device.interface.raise_mtu(name, mtu);
     if is_host {
         device.interface.make_room_for_tags();
+    } else {
+        device.interface.raise_mtu(name, mtu);
     }
     if !device.interface.is_up() {
         log::warn!("port {name} is down, and will work after `ip link set {name} up`");
@@ -76,6 +79,7 @@ struct PacketDevice {
     sockets: Vec<Arc<PacketSocket>>,
     /// One worker receives, because the interface was down.
     awaits_fanout: bool,
+    problem: RecentProblem,
     promiscuity_problem: Option<String>,
     overflows: AtomicU64,
 }
@@ -145,7 +149,7 @@ impl Device for PacketDevice {
         let mtu = if self.role == Role::Host { interface.hosts_mtu() } else { interface.mtu() };
         let (mac, mtu) = (interface.ethernet_address().ok()?, mtu.ok()?);
         self.tagged.iter().for_each(|tagged| tagged.set_mtu(mtu));
-        let problem = interface.problem_as(self.role);
+        let problem = self.problem.of(interface, self.role);
         Some(Condition { mac, carrier, mtu, problem: problem.or(self.promiscuity_problem.clone()) })
     }
 

@@ -2,6 +2,8 @@
 
 use std::io;
 use std::net::IpAddr;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
 use netlink_packet_core::{
     NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NLMSG_DONE, NLMSG_ERROR, NetlinkBuffer, NetlinkMessage,
@@ -19,6 +21,21 @@ use crate::io::Role;
 /// The sizes of `struct ifinfomsg` and `struct ifaddrmsg`, which come before the attributes.
 const LINK_HEADER: usize = 16;
 const ADDRESS_HEADER: usize = 8;
+
+/// How long a finding holds. Looking is slow, and news of carrier would wait behind it.
+const FRESH: Duration = Duration::from_millis(500);
+
+/// The latest finding about one interface, and when it was made.
+#[derive(Default)]
+pub struct RecentProblem(Mutex<Option<(Instant, Option<String>)>>);
+
+impl RecentProblem {
+    pub fn of(&self, interface: &Interface, role: Role) -> Option<String> {
+        let mut latest = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        latest.take_if(|(made, _)| made.elapsed() >= FRESH);
+        latest.get_or_insert_with(|| (Instant::now(), interface.problem_as(role))).1.clone()
+    }
+}
 
 impl Interface {
     /// What is wrong with it as a port in `role`, and the fix.
