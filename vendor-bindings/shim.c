@@ -2,9 +2,11 @@
 #define ALLOW_INTERNAL_API
 
 #include <dlfcn.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/socket.h>
 
 #include <rte_devargs.h>
 #include <rte_flow.h>
@@ -319,4 +321,22 @@ bool aplasia_unwatch(struct aplasia_watch watch)
 
 	rte_intr_instance_free(handle);
 	return was_watched;
+}
+
+static __thread bool connects_at_once;
+
+void aplasia_connect_at_once(bool at_once)
+{
+	connects_at_once = at_once;
+}
+
+/*
+ * And in front of this one, with which net_memif would wait for as long as its server's backlog is
+ * full. Trying the socket beforehand is no help, as the try takes a place in that backlog.
+ */
+int connect(int fd, const struct sockaddr *address, socklen_t length)
+{
+	if (connects_at_once)
+		fcntl(fd, F_SETFL, O_NONBLOCK);
+	return ORIGINAL(connect)(fd, address, length);
 }

@@ -78,3 +78,5 @@ void aplasia_on_interrupts(struct aplasia_interrupt_hooks hooks);
 void aplasia_free_handle(void *handle);
 /* False if it was not being watched. */
 bool aplasia_unwatch(struct aplasia_watch watch);
+/* While this is set, the calling thread's connect() fails where it would wait. */
+void aplasia_connect_at_once(bool at_once);

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use anyhow::Result;
 
+use super::roster::Roster;
 use super::setup::{buffers_per_worker, frame_room};
 use super::{Backend, HeapPool, OpenPort, Opening, PortSpec, Role, Setup, kernel};
 use crate::counters::Counter;
@@ -12,6 +13,7 @@ use crate::counters::Counter;
 /// Each worker has its own pool.
 pub(super) struct Heap {
     setup: Setup,
+    roster: Roster,
     #[cfg(feature = "dpdk")]
     dpdk: super::dpdk::LateDpdk,
     buffers_per_worker: Arc<AtomicUsize>,
@@ -23,6 +25,7 @@ impl Heap {
         let buffers_per_worker = Arc::new(buffers_per_worker(setup.ports.len()).into());
         Self {
             setup: setup.clone(),
+            roster: Roster::default(),
             #[cfg(feature = "dpdk")]
             dpdk: Default::default(),
             buffers_per_worker,
@@ -43,16 +46,16 @@ impl Backend for Heap {
     }
 
     fn open(&self, spec: &PortSpec, role: Role, context: &Opening) -> Result<OpenPort<HeapPool>> {
-        let port = match spec {
+        let port = self.roster.admit(spec, || match spec {
             PortSpec::Kernel(name) => {
-                kernel::open_interface(name, role, context, self.setup.workers)?
+                kernel::open_interface(name, role, context, self.setup.workers)
             }
-            PortSpec::Tap(name) => kernel::open_tap(name, role, context, self.setup.workers)?,
+            PortSpec::Tap(name) => kernel::open_tap(name, role, context, self.setup.workers),
             #[cfg(feature = "dpdk")]
-            PortSpec::Dpdk(spec) => self.dpdk.open(spec, role, context, &self.setup)?,
+            PortSpec::Dpdk(spec) => self.dpdk.open(spec, role, context, &self.setup),
             #[cfg(not(feature = "dpdk"))]
             PortSpec::Dpdk(_) => anyhow::bail!(super::NO_DPDK),
-        };
+        })?;
         self.buffers_per_worker.fetch_max(buffers_per_worker(context.ports), Relaxed);
         Ok(port)
     }

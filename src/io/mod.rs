@@ -16,6 +16,7 @@ mod link_events;
 pub mod offload;
 mod open;
 pub mod pci;
+mod roster;
 mod setup;
 mod spec;
 
@@ -53,6 +54,7 @@ pub trait Backend: Send + Sync + 'static {
     fn enter_worker(&self) -> Result<Self::Pool>;
 
     /// Opens a port, at any time, and may block. An attempt that fails changes nothing.
+    /// It refuses an interface that another of its ports has, under whatever name.
     /// Dropping the port's queues and device closes it.
     fn open(&self, spec: &PortSpec, role: Role, context: &Opening) -> Result<OpenPort<Self::Pool>>;
 
@@ -82,6 +84,11 @@ pub trait Device: Send + Sync {
     /// How the device is now, which may take long to ask. None if it is gone, or must be
     /// opened again.
     fn condition(&self) -> Option<Condition>;
+
+    /// Whether its frames go through `interface`.
+    fn uses(&self, _interface: &Interface) -> bool {
+        false
+    }
 
     /// Whether [`LinkEvents`] reports each change of carrier; if not, it must be polled.
     fn announces_carrier(&self) -> bool {

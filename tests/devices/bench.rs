@@ -4,6 +4,7 @@ use std::process::Command;
 use std::rc::Rc;
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
+use std::{env, thread};
 
 use anyhow::{Context, Error, Result, ensure};
 use aplasia::counters::{DropReason, Drops};
@@ -121,6 +122,11 @@ impl Bench {
         (self.open)(spec, role, &self.context)
     }
 
+    pub fn expect_refusal(&self, spec: &str, cause: &str) {
+        let error = format!("{:#}", self.open(spec, Role::Host).err().expect(spec));
+        assert!(error.contains(cause), "{spec}: {error}");
+    }
+
     /// Makes a veth, and gives a socket on its far end, `NAME-far`, which takes any frame.
     pub fn cable(&self, name: &str) -> Result<RawSocket> {
         ip(&format!("link add {name} up type veth peer {name}-far mtu 16400"))?;
@@ -148,6 +154,22 @@ impl<F: FnOnce(&mut Bench) -> Result<()>> BackendUser for User<F> {
     }
 }
 
+/// Runs the calling test again, in a process of its own.
+pub fn in_own_process(test: impl FnOnce() -> Result<()>) -> Result<()> {
+    const ALONE: &str = "APLASIA_TEST_IS_ALONE";
+    if env::var_os(ALONE).is_some() {
+        return test();
+    }
+    let name = thread::current().name().unwrap().to_owned();
+    // `timeout` bounds the test if a driver hangs.
+    let mut command = Command::new("timeout");
+    command.arg("300").arg(env::current_exe()?).args([&name, "--exact"]);
+    let output = command.env(ALONE, "1").output()?;
+    let report = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+    ensure!(output.status.success() && report.contains("1 passed"), "{}: {report}", output.status);
+    Ok(())
+}
+
 /// Runs a command line in the calling thread's namespace, and gives its output.
 pub fn run(line: &str) -> Result<String> {
     let mut words = line.split(' ');
@@ -165,7 +187,7 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) -> Result<()> {
     let start = Instant::now();
     while !holds() {
         ensure!(start.elapsed() < PATIENCE, "waited in vain for {what}");
-        std::thread::sleep(Duration::from_millis(1));
+        thread::sleep(Duration::from_millis(1));
     }
     Ok(())
 }

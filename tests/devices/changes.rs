@@ -124,3 +124,50 @@ fn an_address_or_a_master_is_a_problem_for_as_long_as_it_lasts() -> Result<()> {
         eventually("the end of the problems", || problems() == [None, None])
     })
 }
+
+#[test]
+fn an_interface_is_one_port_under_any_name() -> Result<()> {
+    Bench::run(1, &[], |bench| {
+        let _far = bench.cable("pa")?;
+        ip("link property add dev pa altname up1")?;
+        let port = bench.open("pa", Role::Fabric)?;
+        bench.expect_refusal("up1", "port pa has");
+        drop(port);
+        let _port = bench.open("up1", Role::Fabric)?;
+        bench.expect_refusal("pa", "port up1 has");
+
+        let _tap = bench.open("tap:tp", Role::Host)?;
+        ip("link set tp down").and(ip("link set tp name moved"))?;
+        bench.expect_refusal("moved", "port tap:tp has");
+        ip("tuntap add kept mode tap")?;
+        let _port = bench.open("kept", Role::Host)?;
+        bench.expect_refusal("tap:kept", "port kept has");
+        Ok(())
+    })
+}
+
+#[test]
+fn interfaces_that_swap_names_are_both_opened_again() -> Result<()> {
+    Bench::run(1, &[], |bench| {
+        let cables = [("pb", "pa-far", bench.cable("pa")?), ("pa", "pb-far", bench.cable("pb")?)];
+        let _old = [bench.open("pa", Role::Host)?, bench.open("pb", Role::Host)?];
+        for command in ["pa down", "pb down", "pa name pc", "pb name pa", "pc name pb"] {
+            ip(&format!("link set {command}"))?;
+        }
+        for (name, far_name, mut far) in cables {
+            bring_up(name, far_name)?;
+            exchange(&mut *bench.open(name, Role::Host)?, &mut far, &frame(&[], 100, 1))?;
+        }
+        Ok(())
+    })
+}
+
+#[test]
+fn nobody_is_told_to_take_the_address_off_loopback() -> Result<()> {
+    Bench::run(1, &[], |_| {
+        ip("link set lo up")?;
+        let problem = Interface::find("lo")?.problem_as(Role::Host).unwrap();
+        assert!(problem.contains("loopback") && !problem.contains("flush"), "{problem}");
+        Ok(())
+    })
+}

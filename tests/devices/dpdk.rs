@@ -1,35 +1,20 @@
 //! DPDK's virtual devices, opened and closed under a running EAL.
 
-use std::process::Command;
-use std::{env, fs, thread};
+use std::os::fd::AsRawFd;
+use std::{fs, thread};
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use aplasia::counters::DropReason;
 use aplasia::io::{self, Absent, Backend, BackendUser, Opening, PortSpec, Role, Setup};
 use aplasia::lab::Namespace;
 use aplasia::wire::NodeId;
+use nix::sys::socket::{self, AddressFamily, Backlog, SockFlag, SockType, UnixAddr};
 
-use crate::bench::{Bench, Port, eventually, exchange, frame, ip};
+use crate::bench::{Bench, Port, eventually, exchange, frame, in_own_process, ip};
 
-const ALONE: &str = "APLASIA_TEST_IS_ALONE";
-
+/// A process has one EAL.
 fn alone(first: &[&str], test: impl FnOnce(&mut Bench) -> Result<()> + Send) -> Result<()> {
     in_own_process(|| Bench::run(1, first, test))
-}
-
-/// A process has one EAL, so the test runs again in a process of its own.
-fn in_own_process(test: impl FnOnce() -> Result<()>) -> Result<()> {
-    if env::var_os(ALONE).is_some() {
-        return test();
-    }
-    let name = thread::current().name().unwrap().to_owned();
-    // `timeout` bounds the test if a driver hangs.
-    let mut command = Command::new("timeout");
-    command.arg("300").arg(env::current_exe()?).args([&name, "--exact"]);
-    let output = command.env(ALONE, "1").output()?;
-    let report = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
-    ensure!(output.status.success() && report.contains("1 passed"), "{}: {report}", output.status);
-    Ok(())
 }
 
 fn memif_pair(bench: &Bench, options: &str) -> Result<[Box<dyn Port>; 2]> {
@@ -123,6 +108,61 @@ fn a_server_may_be_closed_at_any_point_of_a_handshake() -> Result<()> {
         assert_eq!(sockets()?, before);
         let [mut server, mut client] = memif_pair(bench, "socket=s")?;
         cross(&mut *client, &mut *server, &[frame(&[], 100, 1)])
+    })
+}
+
+#[test]
+fn a_server_that_accepts_nobody_leaves_its_clients_down() -> Result<()> {
+    alone(&["dpdk:net_null0"], |bench| {
+        let stalled = socket::socket(
+            AddressFamily::Unix,
+            SockType::SeqPacket,
+            SockFlag::SOCK_NONBLOCK,
+            None,
+        )?;
+        socket::bind(stalled.as_raw_fd(), &UnixAddr::new_abstract(b"s")?)?;
+        socket::listen(&stalled, Backlog::new(1)?)?;
+        // Each leaves its connection in the backlog, which holds two.
+        for _ in 0..5 {
+            let client = bench.open("dpdk:net_memif1,socket=s", Role::Fabric)?;
+            assert!(!client.condition().unwrap().carrier);
+            // This is served by the thread that connects, and so waits for the attempt.
+            bench.open("dpdk:net_memif2,role=server,socket=other", Role::Fabric)?;
+        }
+        let _client = bench.open("dpdk:net_memif1,socket=s", Role::Fabric)?;
+        // The third is that of the client, which has kept trying.
+        (0..3).try_for_each(|_| eventually("a connection", || socket::accept(&stalled).is_ok()))
+    })
+}
+
+#[test]
+fn an_interface_is_one_port_whatever_the_driver() -> Result<()> {
+    alone(&["dpdk:net_null0"], |bench| {
+        let _far = bench.cable("pa")?;
+        let specs = ["pa", "dpdk:net_af_packet0,iface=pa", "dpdk:net_pcap0,iface=pa"];
+        for first in specs {
+            let _port = bench.open(first, Role::Fabric)?;
+            let holder = format!("port {} has", first.split(',').next().unwrap());
+            specs.iter().for_each(|second| bench.expect_refusal(second, &holder));
+        }
+        Ok(())
+    })
+}
+
+#[test]
+fn a_host_port_that_leaves_a_veths_checksums_unfinished_says_so() -> Result<()> {
+    alone(&["dpdk:net_null0"], |bench| {
+        let _far = bench.cable("pa")?;
+        ip("link add lan up type bridge")?;
+        for driver in ["net_af_packet0", "net_pcap0"] {
+            let problem = |name, role| -> Result<_> {
+                let port = bench.open(&format!("dpdk:{driver},iface={name}"), role)?;
+                Ok(port.condition().unwrap().problem)
+            };
+            assert!(problem("pa", Role::Host)?.unwrap().contains("tx off"));
+            assert_eq!([problem("pa", Role::Fabric)?, problem("lan", Role::Host)?], [None, None]);
+        }
+        Ok(())
     })
 }
 

@@ -1,13 +1,15 @@
 //! TAP devices: their addresses, and what may be done to them.
 
+use std::fs::File;
 use std::time::Duration;
 
 use anyhow::Result;
 use aplasia::io::{Interface, Role};
 use aplasia::lab::Namespace;
 use aplasia::wire::NodeId;
+use nix::sys::resource::{Resource, setrlimit};
 
-use crate::bench::{Bench, exchange, frame, ip};
+use crate::bench::{Bench, exchange, frame, in_own_process, ip};
 
 #[test]
 fn the_address_depends_on_the_node_and_the_name_alone() -> Result<()> {
@@ -58,5 +60,30 @@ fn a_port_follows_its_device_until_that_is_deleted() -> Result<()> {
         drop(port);
         let mut port = bench.open("tap:tp", Role::Host)?;
         exchange(&mut *port, &mut bench.namespace.device("tp").raw_socket()?, &frame(&[], 1500, 1))
+    })
+}
+
+#[test]
+fn a_name_that_is_taken_is_refused_with_the_reason() -> Result<()> {
+    Bench::run(1, &[], |bench| {
+        ip("tuntap add tp mode tap multi_queue").and(ip("link add lan type bridge"))?;
+        bench.expect_refusal("tap:tp", "without multi_queue");
+        bench.expect_refusal("tap:lan", "an interface has that name");
+        Ok(())
+    })
+}
+
+#[test]
+fn a_lack_of_descriptors_is_named() -> Result<()> {
+    in_own_process(|| {
+        Bench::run(1, &[], |bench| {
+            setrlimit(Resource::RLIMIT_NOFILE, 64, 64)?;
+            let mut files: Vec<_> = std::iter::from_fn(|| File::open("/dev/null").ok()).collect();
+            for _ in 0..2 {
+                bench.expect_refusal("tap:tp", "Too many open files");
+                files.pop();
+            }
+            Ok(())
+        })
     })
 }

@@ -10,6 +10,7 @@ use super::driver::shares_buffers;
 use super::mbuf::MbufPool;
 use super::pools::Pools;
 use super::{eal, ethdev, setup};
+use crate::io::roster::Roster;
 use crate::io::{Backend, DpdkSpec, OpenPort, Opening, PortSpec, Role, Setup, kernel};
 
 /// How much memory the ports need.
@@ -22,6 +23,7 @@ pub struct Dpdk {
     workers: usize,
     pools: Pools,
     leases: Mutex<Vec<Weak<Lease>>>,
+    roster: Roster,
 }
 
 impl Dpdk {
@@ -33,7 +35,12 @@ impl Dpdk {
         let numa_nodes = ethdev::ports().map(ethdev::numa_node).collect();
         let is_shared = setup.dpdk_ports().any(|(spec, _)| shares_buffers(spec));
         let pools = Pools::create(demand, (ports, &claims), numa_nodes, is_shared)?;
-        Ok(Self { workers: setup.workers, pools, leases: Mutex::default() })
+        Ok(Self {
+            workers: setup.workers,
+            pools,
+            leases: Mutex::default(),
+            roster: Roster::default(),
+        })
     }
 
     pub(super) fn pool(&self) -> MbufPool {
@@ -87,16 +94,18 @@ impl Backend for Dpdk {
     }
 
     fn open(&self, spec: &PortSpec, role: Role, context: &Opening) -> Result<OpenPort<MbufPool>> {
-        let (name, open): (_, fn(_, _, _, _) -> _) = match spec {
-            PortSpec::Dpdk(spec) => {
-                check_presence(spec)?;
-                return self.open_device(spec, role, context);
-            }
-            PortSpec::Kernel(name) => (name.as_str(), kernel::open_interface),
-            PortSpec::Tap(name) => (name.as_str(), kernel::open_tap),
-        };
-        self.grow_pools(context)?;
-        open(name, role, context, self.workers)
+        self.roster.admit(spec, || {
+            let (name, open): (_, fn(_, _, _, _) -> _) = match spec {
+                PortSpec::Dpdk(spec) => {
+                    check_presence(spec)?;
+                    return self.open_device(spec, role, context);
+                }
+                PortSpec::Kernel(name) => (name.as_str(), kernel::open_interface),
+                PortSpec::Tap(name) => (name.as_str(), kernel::open_tap),
+            };
+            self.grow_pools(context)?;
+            open(name, role, context, self.workers)
+        })
     }
 
     fn largest_frame(&self) -> usize {

@@ -42,6 +42,7 @@ struct Attachment {
     /// The kernel detaches this along with the driver's own socket.
     witness: PacketSocket,
     problem: RecentProblem,
+    is_veth: bool,
 }
 
 impl Attachment {
@@ -49,7 +50,20 @@ impl Attachment {
         let interface = Interface::find(name).with_context(|| name.to_owned())?;
         let witness = PacketSocket::new(false)?;
         witness.send_on(&interface)?;
-        Ok(Self { name: name.to_owned(), interface, witness, problem: RecentProblem::default() })
+        let (problem, is_veth) = (RecentProblem::default(), interface.is_veth());
+        Ok(Self { name: name.to_owned(), interface, witness, problem, is_veth })
+    }
+
+    /// The other end's offloads cannot be seen from here, so this stays once they are off.
+    fn checksum_problem(&self) -> Option<String> {
+        let name = &self.name;
+        self.is_veth.then(|| {
+            format!(
+                "{name} is a veth, whose hosts leave checksums that this driver does not finish, \
+                 so TCP and UDP fail; make {name} itself the port, or make sure that its other \
+                 end has had `ethtool -K DEVICE tx off`"
+            )
+        })
     }
 }
 
@@ -109,7 +123,7 @@ impl Device for DpdkDevice {
         }
         let (mac, carrier, problem) = (port.mac(), port.has_carrier(), self.problem.clone());
         let mut condition = Condition { mac, carrier, mtu: self.mtu, problem };
-        for Attachment { name, interface, witness, problem } in attachments {
+        for Attachment { name, interface, witness, problem, .. } in attachments {
             if !(interface.is_called(name) && witness.is_attached()) {
                 return None;
             }
@@ -117,7 +131,14 @@ impl Device for DpdkDevice {
             condition.mtu = condition.mtu.min(interface.mtu().ok()?);
             condition.problem = condition.problem.or_else(|| problem.of(interface, self.role));
         }
+        if self.role == Role::Host && condition.problem.is_none() {
+            condition.problem = attachments.iter().find_map(Attachment::checksum_problem);
+        }
         Some(condition)
+    }
+
+    fn uses(&self, interface: &Interface) -> bool {
+        self.owner.attachments.iter().any(|ours| ours.interface.index() == interface.index())
     }
 
     /// Many drivers have no interrupt, and memif announces only its losses.

@@ -70,6 +70,16 @@ pub fn before_unwatch(hook: fn(usize)) {
     BEFORE_UNWATCH.get_or_init(|| hook);
 }
 
+/// Runs `work`, in which a driver's attempt to connect fails where it would hold up the thread.
+pub fn connecting_at_once<T>(work: impl FnOnce() -> T) -> T {
+    // SAFETY: this sets a flag of the calling thread.
+    let set = |at_once| unsafe { sys::aplasia_connect_at_once(at_once) };
+    set(true);
+    let outcome = work();
+    set(false);
+    outcome
+}
+
 impl Watch {
     /// Runs `work`, and gives the watch that it began, if any.
     pub fn begun_by<T>(work: impl FnOnce() -> T) -> (T, Option<Self>) {

@@ -118,7 +118,7 @@ impl Link {
             backoff = 0;
         } else if backoff > 0 {
             backoff -= 1;
-        // Connecting again to a server that does not answer would soon block the thread.
+        // Connecting again to a server that does not answer would only fill its backlog.
         } else if self.channel.load(Relaxed) == 0 && self.connect() {
             backoff = BACKOFF;
         }
@@ -130,7 +130,8 @@ impl Link {
             // SAFETY: every gate is closed.
             unsafe { self.port.stop() };
         }
-        let (status, watch) = Watch::begun_by(|| self.port.start());
+        let (status, watch) =
+            Watch::begun_by(|| interrupts::connecting_at_once(|| self.port.start()));
         self.channel.store(watch.map_or(0, |watch| watch.key()), Relaxed);
         self.set_gates(status == 0);
         status == 0

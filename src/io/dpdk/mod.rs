@@ -25,4 +25,5 @@ mod dpdk_sys {
 
 pub use backend::{Dpdk, megabytes};
 pub use copying::LateDpdk;
+pub use driver::interfaces;
 pub use eal::version;

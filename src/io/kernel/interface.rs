@@ -5,8 +5,7 @@
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
 
-use anyhow::{Result, anyhow, ensure};
-use nix::net::if_::if_nametoindex;
+use anyhow::{Result, bail, ensure};
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 
 use super::check;
@@ -20,24 +19,30 @@ const ETH_FLAG_LRO: u32 = 1 << 15;
 
 /// An interface of this network namespace, under whatever name it later has.
 pub struct Interface {
-    index: u32,
+    index: libc::c_int,
     socket: OwnedFd,
 }
 
 impl Interface {
     pub fn find(name: &str) -> Result<Self> {
-        let index = if_nametoindex(name).map_err(|error| match error {
-            nix::Error::ENODEV => {
-                anyhow!(Absent("no such interface; `ip link` lists those that exist".to_owned()))
-            }
-            _ => error.into(),
-        })?;
         let socket = socket(AddressFamily::Unix, SockType::Datagram, SockFlag::SOCK_CLOEXEC, None)?;
-        Ok(Self { index, socket })
+        let unnamed = Self { index: 0, socket };
+        // if_nametoindex would report a lack of descriptors as ENOENT.
+        match unnamed.index_of(name) {
+            Some(index) => Ok(Self { index, ..unnamed }),
+            None => bail!(Absent("no such interface; `ip link` lists those that exist".to_owned())),
+        }
+    }
+
+    fn index_of(&self, name: &str) -> Option<libc::c_int> {
+        let request = (name.len() < libc::IFNAMSIZ).then(|| request_for(name.as_bytes()))?;
+        let answer = self.call(libc::SIOCGIFINDEX, request).ok()?;
+        // SAFETY: this request fills in that member.
+        Some(unsafe { answer.ifr_ifru.ifru_ifindex })
     }
 
     pub(in crate::io) fn index(&self) -> libc::c_int {
-        self.index as libc::c_int
+        self.index
     }
 
     pub fn mtu(&self) -> io::Result<usize> {
@@ -48,9 +53,7 @@ impl Interface {
 
     /// Whether `name` still leads here.
     pub(in crate::io) fn is_called(&self, name: &str) -> bool {
-        let answer = self.call(libc::SIOCGIFINDEX, request_for(name.as_bytes()));
-        // SAFETY: this request fills in that member.
-        answer.is_ok_and(|answer| unsafe { answer.ifr_ifru.ifru_ifindex } == self.index())
+        self.index_of(name) == Some(self.index)
     }
 
     pub(super) fn name(&self) -> io::Result<String> {
@@ -98,6 +101,10 @@ impl Interface {
     /// Whether it is administratively up.
     pub fn is_up(&self) -> bool {
         self.flags().is_ok_and(|flags| flags & libc::IFF_UP != 0)
+    }
+
+    pub(super) fn is_loopback(&self) -> bool {
+        self.flags().is_ok_and(|flags| flags & libc::IFF_LOOPBACK != 0)
     }
 
     pub(super) fn bring_up(&self) -> io::Result<()> {

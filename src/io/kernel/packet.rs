@@ -153,6 +153,10 @@ impl Device for PacketDevice {
         Some(Condition { mac, carrier, mtu, problem: problem.or(self.promiscuity_problem.clone()) })
     }
 
+    fn uses(&self, interface: &Interface) -> bool {
+        self.interface.index() == interface.index()
+    }
+
     fn drops(&self) -> Vec<(DropReason, u64)> {
         let new = self.sockets.iter().map(|socket| socket.take_drops()).sum();
         vec![(DropReason::RxOverflow, self.overflows.fetch_add(new, Relaxed) + new)]

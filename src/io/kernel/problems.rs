@@ -22,6 +22,8 @@ use crate::io::Role;
 const LINK_HEADER: usize = 16;
 const ADDRESS_HEADER: usize = 8;
 
+const IFLA_TUN_MULTI_QUEUE: u16 = 7;
+
 /// How long a finding holds. Looking is slow, and news of carrier would wait behind it.
 const FRESH: Duration = Duration::from_millis(500);
 
@@ -57,6 +59,12 @@ impl Interface {
     /// What is wrong with it as a host port, and the fix.
     fn host_port_problem(&self) -> Option<String> {
         let name = self.name().ok()?;
+        if self.is_loopback() {
+            return Some(format!(
+                "{name} is the loopback interface, which leads to no host; name a NIC or a veth, \
+                 or use a tap: port to make this machine a host"
+            ));
+        }
         let has_address = |address| {
             format!(
                 "{name} has the IP address {address}, so this machine's kernel answers its hosts \
@@ -73,15 +81,34 @@ impl Interface {
 
     /// The bridge, bond or the like that it belongs to. A VRF only routes, and does no harm.
     fn master(&self) -> Option<String> {
+        let master =
+            u32::from_ne_bytes(self.link_attribute(&[libc::IFLA_MASTER])?.try_into().ok()?);
+        let kind = self.link_attribute(&[libc::IFLA_LINKINFO, libc::IFLA_INFO_SLAVE_KIND]);
+        let master = Some(master).filter(|_| kind.as_deref() != Some(b"vrf\0"))?;
+        Some(if_indextoname(master).ok()?.to_string_lossy().into_owned())
+    }
+
+    #[cfg(feature = "dpdk")]
+    pub(in crate::io) fn is_veth(&self) -> bool {
+        self.is_of_kind(b"veth\0")
+    }
+
+    pub(super) fn is_multi_queue_tap(&self) -> bool {
+        let path = [libc::IFLA_LINKINFO, libc::IFLA_INFO_DATA, IFLA_TUN_MULTI_QUEUE];
+        self.is_of_kind(b"tun\0") && self.link_attribute(&path).is_some_and(|flag| flag == [1])
+    }
+
+    fn is_of_kind(&self, kind: &[u8]) -> bool {
+        self.link_attribute(&[libc::IFLA_LINKINFO, libc::IFLA_INFO_KIND]).as_deref() == Some(kind)
+    }
+
+    /// The last attribute in `path`, where each holds the next.
+    fn link_attribute(&self, path: &[u16]) -> Option<Vec<u8>> {
         let mut link = LinkMessage::default();
         link.header.index = self.index() as u32;
         let link = query(Request::GetLink(link), NLM_F_ACK).ok()?.pop()?;
-        let attributes = link.get(LINK_HEADER..)?;
-        let master = u32::from_ne_bytes(attribute(attributes, libc::IFLA_MASTER)?.try_into().ok()?);
-        let kind = attribute(attributes, libc::IFLA_LINKINFO)
-            .and_then(|info| attribute(&info, libc::IFLA_INFO_SLAVE_KIND));
-        let master = Some(master).filter(|_| kind.as_deref() != Some(b"vrf\0"))?;
-        Some(if_indextoname(master).ok()?.to_string_lossy().into_owned())
+        let all = link.get(LINK_HEADER..)?.to_vec();
+        path.iter().try_fold(all, |outer, &kind| attribute(&outer, kind))
     }
 
     /// Every interface has an IPv6 link-local address unasked, so that one does not count.

@@ -35,6 +35,9 @@ pub fn open<P: Pool>(
         Some(libc::ENOENT | libc::ENODEV) => {
             anyhow!("there is no /dev/net/tun; run `modprobe tun`")
         }
+        Some(libc::EINVAL) if Interface::find(name).is_ok_and(|it| it.is_multi_queue_tap()) => {
+            anyhow!("that TAP has several queues; make it again without multi_queue, or pick another name")
+        }
         Some(libc::EBUSY | libc::EINVAL) => anyhow!("an interface has that name; pick another"),
         _ => anyhow!("cannot create the device: {error}"),
     })?);
@@ -176,6 +179,10 @@ impl Device for TapDevice {
         }
         ask(&self.file, libc::TUNGETIFF).ok()?;
         Some(Condition { mac: self.mac, carrier, mtu: self.mtu.load(Relaxed), problem: None })
+    }
+
+    fn uses(&self, interface: &Interface) -> bool {
+        self.interface().is_some_and(|ours| ours.index() == interface.index())
     }
 
     fn drops(&self) -> Vec<(DropReason, u64)> {
