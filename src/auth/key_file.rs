@@ -10,7 +10,7 @@ use std::ops::RangeInclusive;
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::key::Key;
 use crate::text::decode::decode;
@@ -29,6 +29,9 @@ const STRONG_BASE64: usize = 24;
 pub struct Keys {
     pub(super) keys: Vec<Key>,
     warning: Option<String>,
+    /// The keys on its lines, and the whole file, to tell a slip in the next file by.
+    listed: Vec<Vec<u8>>,
+    whole: Vec<u8>,
 }
 
 impl Keys {
@@ -90,7 +93,12 @@ impl Keys {
                 keys.push(key);
             }
         }
-        Ok(Self { keys, warning })
+        Ok(Self { keys, warning, listed: secrets, whole: whole.to_vec() })
+    }
+
+    /// How many keys the user gave.
+    pub fn count(&self) -> usize {
+        self.listed.len().max(1)
     }
 
     /// Why a file that looks like a list of keys is not one. [`read`](Self::read) logs it.
@@ -100,9 +108,15 @@ impl Keys {
 
     /// Fails if a slip in a list would take all of a running node's keys, and so its links.
     pub(crate) fn check_replacing(&self, held: &Self) -> Result<()> {
-        if let Some(warning) = self.warning() {
-            let keeps_one = self.keys.iter().any(|key| held.keys.contains(key));
-            ensure!(keeps_one, "the key file keeps none of the keys in use: {warning}");
+        if self.keys.iter().any(|key| held.keys.contains(key)) {
+            return Ok(());
+        }
+        let is_inside = |key: &Vec<u8>| self.whole.windows(key.len()).any(|bytes| bytes == key);
+        let buried = held.listed.iter().any(is_inside).then_some(
+            "one is there, but not alone on its line; put one key on each line, with nothing beside it",
+        );
+        if let Some(slip) = self.warning().or(buried) {
+            bail!("the key file keeps none of the keys in use: {slip}");
         }
         Ok(())
     }
@@ -134,7 +148,9 @@ fn secret(line: &str) -> Result<Vec<u8>, String> {
     if !line.bytes().all(|byte| byte.is_ascii_graphic()) {
         return Err("is not one word of ASCII".into());
     }
-    if line.starts_with("-----") || line.starts_with("=====") {
+    let has_no_word = !line.bytes().any(|byte| byte.is_ascii_alphanumeric());
+    if has_no_word || ["-----", "=====", "*****", "/////"].iter().any(|rule| line.starts_with(rule))
+    {
         return Err("is a header or a rule".into());
     }
     let secret = match line.strip_prefix("hex:") {

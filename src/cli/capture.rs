@@ -70,7 +70,10 @@ pub fn run(args: Args) -> Result<ExitCode> {
     {
         log::warn!("frames that this node's captures were too slow for: {missed}; try -s");
     }
-    ensure!(Some(frames) == args.count || stopped.try_recv().is_ok(), "the node ended the capture");
+    ensure!(
+        Some(frames) == args.count || stopped.try_recv().is_ok(),
+        "the capture ended, as the port was removed or the node stopped"
+    );
     Ok(ExitCode::SUCCESS)
 }
 

@@ -9,7 +9,7 @@ use super::target::Target;
 
 /// Have a running node read its ports, costs and keys from its files again
 ///
-/// SIGHUP does the same. If a file is wrong or a port does not open, nothing changes.
+/// SIGHUP does the same. If a file is wrong or a port does not open, the node keeps what it had.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  aplasia reload --name paris")]
 pub struct Args {

@@ -18,6 +18,6 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Result<ExitCode> {
-    aplasia::node::run(args.settings.load()?, move || args.settings.load())?;
+    aplasia::node::run(args.settings.load()?, move || args.settings.reload())?;
     Ok(ExitCode::SUCCESS)
 }

@@ -69,6 +69,12 @@ pub fn node(config: &Config) -> Vec<Finding> {
     let setup = config.setup.clone().with_host_port_mtus();
     let summary = format!("valid, for {} ({})", config.routing.name, config.routing.id);
     let mut findings = vec![Verdict::Fail.unless("settings", Ok(summary))];
+    if let Some(keys) = &config.keys {
+        let counted = format!("{} in the key file", keys.count());
+        findings.push(
+            Verdict::Warn.unless("keys", no_problem(keys.warning().map(str::to_owned), &counted)),
+        );
+    }
     if setup.ports.iter().any(|(spec, _)| matches!(spec, PortSpec::Kernel(_))) {
         findings.push(Verdict::Fail.unless("privileges", capability(Capability::NetRaw)));
     }

@@ -165,3 +165,17 @@ fn an_address_on_a_host_port_draws_a_warning() -> Result<()> {
     await_problem(node, "host1")?;
     await_health(node, "tap:own")
 }
+
+#[test]
+fn a_lan_that_reflects_a_host_ports_frames_is_named() -> Result<()> {
+    let mut wiring = Wiring::new(1, Backend::AfPacket)?;
+    let lan = wiring.lan("host-port", &[A])?;
+    let hairpin = |mode| {
+        ip(&lan.namespace, &format!("link set {} type bridge_slave hairpin {mode}", lan.ports[0]))
+    };
+    hairpin("on")?;
+    wiring.start()?;
+    assert!(await_problem(&wiring.nodes[A], &lan.ports[0])?.contains("hairpin"));
+    hairpin("off")?;
+    await_health(&wiring.nodes[A], &lan.ports[0])
+}

@@ -196,3 +196,13 @@ fn a_port_whose_new_role_does_not_come_about_is_put_back_under_its_number() -> R
     assert_eq!(port_numbers(&wiring.nodes[A])?, numbers);
     a.reach(&c)
 }
+
+#[test]
+fn a_key_file_that_has_become_a_pipe_is_refused() -> Result<()> {
+    let (mut wiring, _hosts) = row(Backend::AfPacket)?;
+    let key = wiring.set_keys(A, &["ours"])?;
+    fs::remove_file(&key)?;
+    nix::unistd::mkfifo(&key, nix::sys::stat::Mode::S_IRWXU)?;
+    assert!(complaint_of(&mut aplasia(&wiring.nodes[A], "reload"), 1)?.contains("no regular file"));
+    Ok(())
+}

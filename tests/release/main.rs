@@ -24,5 +24,6 @@ mod lan;
 mod library;
 mod metrics;
 mod mixed;
+mod narrow;
 mod programs;
 mod traffic;

@@ -87,6 +87,28 @@ fn a_faulty_list_replaces_only_keys_that_include_it() {
 }
 
 #[test]
+fn a_key_with_anything_beside_it_replaces_none() {
+    let keys = |file: &str| Keys::parse(file.as_bytes()).unwrap();
+    for slip in
+        ["OLD # old\nNEW # new", "old: OLD", "OLD NEW", "OLD,NEW", "'OLD'", "OLDNEW", "#OLD\n#NEW"]
+    {
+        let file = slip.replace("OLD", OLD).replace("NEW", NEW);
+        let error = keys(&file).check_replacing(&keys(OLD)).unwrap_err().to_string();
+        assert!(error.contains("keeps none of the keys"), "{slip}: {error}");
+    }
+}
+
+#[test]
+fn a_divider_is_no_key() {
+    for divider in ["*".repeat(32), "/".repeat(22), "+-".repeat(10), "*****fabric-keys*****".into()]
+    {
+        let file = format!("{divider}\n{NEW}\n");
+        assert_keys(file.as_bytes(), &[]);
+        assert!(Keys::parse(file.as_bytes()).unwrap().warning().unwrap().contains("line 1"));
+    }
+}
+
+#[test]
 fn a_file_of_comments_is_a_key_with_a_warning_and_replaces_none() {
     let keys = |text: &str| Keys::parse(text.as_bytes()).unwrap();
     let comments = keys("# a passphrase, or a key that is yet to come\n");

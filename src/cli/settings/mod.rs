@@ -2,9 +2,9 @@
 
 mod file;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use aplasia::node::{Config, Options};
 use aplasia::port::Role;
 use clap::{Arg, ArgMatches, Command, FromArgMatches, value_parser};
@@ -26,9 +26,23 @@ impl Settings {
     }
 
     pub fn load(&self) -> Result<Config> {
+        self.load_if(|_| Ok(()))
+    }
+
+    /// A pipe gives its content once, and opening one can block for ever.
+    pub fn reload(&self) -> Result<Config> {
+        self.load_if(|path| {
+            let is_pipe = path.metadata().is_ok_and(|found| !found.is_file() && !found.is_dir());
+            ensure!(!is_pipe, "{} is no regular file, so it cannot be read again", path.display());
+            Ok(())
+        })
+    }
+
+    fn load_if(&self, readable: impl Fn(&Path) -> Result<()>) -> Result<Config> {
         let usage = |error: anyhow::Error| UsageError(format!("{error:#}"));
         let mut options = Options::from_arg_matches(&self.flags)?;
         if let Some(path) = &self.file {
+            readable(path)?;
             options = file::read(path, &options)?;
             options.update_from_arg_matches(&self.flags)?;
         }
@@ -38,6 +52,7 @@ impl Settings {
                 config.attribute_to_file(role);
             }
         }
+        options.key_file.as_deref().map_or(Ok(()), readable)?;
         config.keys = options.read_keys()?;
         Ok(config)
     }

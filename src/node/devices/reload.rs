@@ -9,7 +9,7 @@ use super::keeper::Keeper;
 use super::opener::{Opened, waiting};
 use crate::auth::Keys;
 use crate::control::ReloadReport;
-use crate::io::Backend;
+use crate::io::{Backend, PortSpec};
 use crate::node::config::{Config, Origin, PortPlan};
 use crate::node::slow_path::Command;
 use crate::wire::Port;
@@ -137,6 +137,8 @@ fn replace<B: Backend>(
         let names = before.iter().map(|plan| plan.spec.name()).collect::<Vec<_>>().join(", ");
         let devices = before.iter().map(|plan| reopen(plan).map_err(|error| waiting(&error)));
         keeper.install(before.iter().cloned().zip(devices), old)?;
-        bail!("{error:#}; {names} had to be closed for the attempt, and is back as it was")
+        let has_tap = before.iter().any(|plan| matches!(plan.spec, PortSpec::Tap(_)));
+        let loss = if has_tap { "; a TAP has lost its addresses" } else { "" };
+        bail!("{error:#}; {names} had to be closed for the attempt, and opened again{loss}")
     })
 }

@@ -7,17 +7,20 @@ use super::table::PortTable;
 use crate::auth::{self, Authenticator, Keys, Refusal};
 use crate::counters::DropReason;
 use crate::datapath::Stamp;
-use crate::wire::control::Frame;
-use crate::wire::{Kind, NodeId, Port, envelope};
+use crate::wire::control::{Capabilities, Frame};
+use crate::wire::{Kind, NodeId, Port, envelope, ethernet, field};
 
 pub struct Gate {
     id: NodeId,
+    /// What a full host frame takes on the shortest route.
+    least_mtu: usize,
     authenticator: Authenticator,
 }
 
 impl Gate {
-    pub fn new(id: NodeId, keys: Option<Keys>) -> Self {
-        Self { id, authenticator: Authenticator::new(keys, rand::random()) }
+    pub fn new(id: NodeId, host_mtu: usize, keys: Option<Keys>) -> Self {
+        let least_mtu = host_mtu + ethernet::HEADER + field::ROUTE + 1;
+        Self { id, least_mtu, authenticator: Authenticator::new(keys, rand::random()) }
     }
 
     pub fn set_keys(&mut self, now: Duration, ports: &PortTable, keys: Option<Keys>) {
@@ -68,6 +71,8 @@ impl Gate {
             && let (Ok(Frame::Hello(hello)), Some(record)) =
                 (Frame::parse(bytes), ports.get_mut(port))
         {
+            let is_narrow =
+                record.device_mtu().is_some_and(|mtu| usize::from(mtu) < self.least_mtu);
             let symptoms = &mut record.symptoms;
             if checked == Err(Refusal::NoValidTag) {
                 symptoms.note(now, Symptom::OtherKey, &hello);
@@ -77,6 +82,9 @@ impl Gate {
                 symptoms.note(now, Symptom::Keyed, &hello);
             } else {
                 symptoms.note_sender(now, &hello);
+                if is_narrow && !hello.capabilities.has(Capabilities::MTU_PROBES) {
+                    symptoms.note(now, Symptom::Unmeasured, &hello);
+                }
             }
         }
         match checked {

@@ -63,7 +63,7 @@ impl SlowPath {
         let slow_path = Self {
             commands,
             protocols: Protocols::new(&config, &shared)?,
-            gate: Gate::new(config.routing.id, config.keys.clone()),
+            gate: Gate::new(config.routing.id, config.setup.host_mtu, config.keys.clone()),
             echoes: Echoes::new(shared.settings),
             publisher: Publisher::default(),
             now: Duration::ZERO,
@@ -177,7 +177,7 @@ impl SlowPath {
     }
 
     fn handle(&mut self, port: Port, punt: Punt) {
-        let (now, Protocols { router, edge, .. }) = (self.now, &mut self.protocols);
+        let (now, Protocols { ports, router, edge, .. }) = (self.now, &mut self.protocols);
         match punt {
             Punt::Control { sender, bytes, at } => {
                 if let Err(reason) = self.receive_control(port, sender, &bytes, at) {
@@ -188,7 +188,10 @@ impl SlowPath {
             Punt::Echo { token, from, dead_port, at } => {
                 self.echoes.finish(token, from, dead_port, at)
             }
-            Punt::LanProbe(vlan, probe) => edge.lans.hear_probe(now, port, vlan, probe),
+            Punt::LanProbe(vlan, probe) => match ports.get_mut(port) {
+                Some(record) if record.token == probe.token => record.symptoms.note_reflection(now),
+                _ => edge.lans.hear_probe(now, port, vlan, probe),
+            },
             Punt::NewVlan(vlan) => edge.lans.see_vlan(now, port, vlan),
             Punt::LanClaim { from, claim } => edge.lans.hear_claim(now, from, claim),
             Punt::HostsGone { from } => edge.forget(Location::Edge(from)),

@@ -17,7 +17,6 @@ use crate::datapath::{Location, Shared};
 use crate::lan::Lans;
 use crate::node::config::{Config, PortPlan};
 use crate::port::Role;
-use crate::wire::lan::LanToken;
 use crate::wire::{MAX_OVERHEAD, Port, Route};
 
 /// What a host's frame grows by on a route of a usual length.
@@ -55,7 +54,7 @@ impl Protocols {
         match plan.role {
             Role::Fabric => self.router.add_port(now, port, plan.cost),
             Role::Host => {
-                self.edge.lans.add_port(port, LanToken(rand::random()));
+                self.edge.lans.add_port(port, self.ports.find(port)?.token);
                 self.router.set_edge(now, true);
             }
         }

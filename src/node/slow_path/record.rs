@@ -11,6 +11,7 @@ use crate::datapath::{Mirror, Permit, PortView, Tallies};
 use crate::io::Condition;
 use crate::node::config::NARROWEST_LINK;
 use crate::port::{Role, State};
+use crate::wire::lan::LanToken;
 use crate::wire::{MacAddr, Port};
 
 const TOO_NARROW: &str = "its link has an MTU below 1280, so long advertisements cannot cross it; \
@@ -39,6 +40,8 @@ pub struct PortRecord {
     pub neighbor_mac: Option<MacAddr>,
     /// When data was last seen to arrive, as the workers give it.
     pub heard_at: u64,
+    /// A host port's name in the election.
+    pub token: LanToken,
     /// While a host port forwards for its LAN: its term of the election, and the permit for that.
     pub term: Option<(u64, Permit)>,
     pub mirrors: Vec<Mirror>,
@@ -61,6 +64,7 @@ impl PortRecord {
             mode: PortMode::Up,
             neighbor_mac: None,
             heard_at: 0,
+            token: LanToken(rand::random()),
             term: None,
             mirrors: Vec::new(),
             symptoms: Symptoms::default(),

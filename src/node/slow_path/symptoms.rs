@@ -24,11 +24,22 @@ pub enum Symptom {
     OtherKey,
     /// Hellos bear a tag, and we have no key.
     Keyed,
+    /// A host port hears its own probes.
+    Reflected,
+    /// Its device is too narrow for full frames, on a link that cannot be measured.
+    Unmeasured,
 }
 
 impl Symptom {
-    const ALL: [Self; 5] =
-        [Self::OtherRole, Self::OwnNode, Self::Crowded, Self::OtherKey, Self::Keyed];
+    const ALL: [Self; 7] = [
+        Self::OtherRole,
+        Self::OwnNode,
+        Self::Crowded,
+        Self::OtherKey,
+        Self::Keyed,
+        Self::Reflected,
+        Self::Unmeasured,
+    ];
 
     pub fn sentence(self, role: Role) -> &'static str {
         match (self, role) {
@@ -52,6 +63,14 @@ impl Symptom {
             (Self::Keyed, _) => {
                 "the node at the other end has a key, and this one has none; give it --key-file"
             }
+            (Self::Reflected, _) => {
+                "its own frames come back to it, which can loop broadcasts; \
+                 turn hairpin mode off on its LAN, or break the loop there"
+            }
+            (Self::Unmeasured, _) => {
+                "its MTU is too small for full host frames, and its neighbour is too old to have \
+                 them split; raise the MTU at both ends, or upgrade that node"
+            }
         }
     }
 }
@@ -72,6 +91,10 @@ impl Symptoms {
         if std::mem::replace(&mut self.miscabled, count) != count {
             self.until[Symptom::OtherRole as usize] = now + USUAL;
         }
+    }
+
+    pub fn note_reflection(&mut self, now: Duration) {
+        self.until[Symptom::Reflected as usize] = now + SHORTEST;
     }
 
     pub fn note(&mut self, now: Duration, symptom: Symptom, hello: &Hello<'_>) {
