@@ -1,5 +1,6 @@
 //! Whether this machine can run a node, found out without changing anything.
 
+use std::collections::HashMap;
 use std::fs::File;
 use std::net::TcpListener;
 use std::thread;
@@ -101,6 +102,7 @@ pub fn node(config: &Config) -> Vec<Finding> {
             }
         });
     }
+    findings.extend(aliases(&config.ports));
     if let Some(demand) = io::hugepage_demand(&setup).transpose() {
         findings.push(Verdict::Fail.unless("memory", demand.and_then(hugepages)));
     }
@@ -116,6 +118,18 @@ pub fn node(config: &Config) -> Vec<Finding> {
         );
     }
     findings
+}
+
+/// An interface may have several names.
+fn aliases(ports: &[PortPlan]) -> Vec<Finding> {
+    let mut names = HashMap::new();
+    let alias = |plan: &PortPlan| {
+        let PortSpec::Kernel(name) = &plan.spec else { return None };
+        let other = names.insert(Interface::find(name).ok()?.index(), name.clone())?;
+        let twice = anyhow!("it is {other} under another name; give an interface only once");
+        Some(Verdict::Fail.unless(&format!("port {name}"), Err::<&str, _>(twice)))
+    };
+    ports.iter().filter_map(alias).collect()
 }
 
 fn control_socket(config: &Config) -> Finding {

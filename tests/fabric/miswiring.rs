@@ -179,3 +179,15 @@ fn a_lan_that_reflects_a_host_ports_frames_is_named() -> Result<()> {
     hairpin("off")?;
     await_health(&wiring.nodes[A], &lan.ports[0])
 }
+
+#[test]
+fn check_finds_an_interface_that_is_given_under_two_names() -> Result<()> {
+    let switch = Namespace::silent()?;
+    veth(&switch.device("near"), &switch.device("far"))?;
+    ip(&switch, "link property add dev near altname uplink")?;
+    let output =
+        switch.command(BINARY)?.args(["check", "--port=near", "--port=uplink"]).output()?;
+    assert!(!output.status.success());
+    assert!(String::from_utf8(output.stdout)?.contains("near under another name"));
+    Ok(())
+}

@@ -41,7 +41,7 @@ impl Interface {
         Some(unsafe { answer.ifr_ifru.ifru_ifindex })
     }
 
-    pub(in crate::io) fn index(&self) -> libc::c_int {
+    pub fn index(&self) -> libc::c_int {
         self.index
     }
 
