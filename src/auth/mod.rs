@@ -3,11 +3,11 @@
 //! A tag shows that a frame's sender holds one of the fabric's keys. A trailer behind it shows that
 //! the frame was made for this port, lately, and has not come before. `docs/keys.md` has the rules.
 
+mod channel;
 pub mod fuzz;
 mod key;
 mod key_file;
 mod keyring;
-mod link;
 mod peer;
 mod sender;
 #[cfg(test)]
@@ -22,9 +22,9 @@ pub use key_file::Keys;
 pub use trailer::{MAX_OVERHEAD, bears_tag};
 
 use crate::wire::Port;
+use channel::Channel;
 use key::Key;
 use keyring::Keyring;
-use link::Link;
 use trailer::{Sealed, Session};
 
 /// Why a control frame goes no further.
@@ -43,7 +43,7 @@ pub enum Refusal {
 /// Frames start at their version byte. Times are measured from any fixed origin.
 pub struct Authenticator {
     keyring: Option<Keyring>,
-    links: BTreeMap<Port, Link>,
+    links: BTreeMap<Port, Channel>,
     /// Derives the sessions from the seed.
     source: Key,
     sessions: u64,
@@ -120,12 +120,12 @@ impl Authenticator {
         self.outbox.pop_front()
     }
 
-    fn link(&mut self, port: Port) -> Option<(&mut Link, &Keyring)> {
+    fn link(&mut self, port: Port) -> Option<(&mut Channel, &Keyring)> {
         let keyring = self.keyring.as_ref()?;
         let link = self.links.entry(port).or_insert_with(|| {
             self.sessions += 1;
             let random = u128::from_be_bytes(self.source.tag(&[&self.sessions.to_be_bytes()]));
-            Link::new(Session::new(random as u64).unwrap_or(Session::MAX))
+            Channel::new(Session::new(random as u64).unwrap_or(Session::MAX))
         });
         Some((link, keyring))
     }

@@ -2,7 +2,7 @@
 
 use super::network::{Network, ROUND_TRIP, Version, current, echo, secret};
 use crate::auth::Refusal;
-use crate::auth::link::MAX_PEERS;
+use crate::auth::channel::MAX_PEERS;
 use crate::auth::sender::CHALLENGE;
 
 fn challenges(network: &Network) -> usize {

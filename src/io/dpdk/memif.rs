@@ -22,9 +22,9 @@ const RETRY: Duration = Duration::from_millis(25);
 /// How many retries are left out after a handshake that failed.
 const BACKOFF: u32 = 20;
 
-static LINKS: Mutex<Vec<Arc<Link>>> = Mutex::new(Vec::new());
+static LINKS: Mutex<Vec<Arc<Connection>>> = Mutex::new(Vec::new());
 
-fn links() -> MutexGuard<'static, Vec<Arc<Link>>> {
+fn links() -> MutexGuard<'static, Vec<Arc<Connection>>> {
     LINKS.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -57,7 +57,7 @@ impl Memif {
     /// Starts the port, now or as soon as it can be. `gates` are those of all its queues.
     pub fn start(&self, spec: &DpdkSpec, gates: Vec<Arc<Gate>>) -> Result<()> {
         let (channel, is_closed) = Default::default();
-        let link = Arc::new(Link { port: self.port.clone(), gates, channel, is_closed });
+        let link = Arc::new(Connection { port: self.port.clone(), gates, channel, is_closed });
         links().push(link.clone());
         if is_server(spec) {
             // The driver does not tell how many were connected, and reads one ring twice if too few.
@@ -100,7 +100,7 @@ fn on_disconnect(channel: usize) {
     }
 }
 
-struct Link {
+struct Connection {
     port: Arc<Ethdev>,
     gates: Vec<Arc<Gate>>,
     /// The key of the watch on a client's control channel, or zero.
@@ -108,7 +108,7 @@ struct Link {
     is_closed: AtomicBool,
 }
 
-impl Link {
+impl Connection {
     /// This runs on the interrupt thread, where it cannot race with the driver's handshake.
     fn keep_connected(self: Arc<Self>, mut backoff: u32) {
         if self.is_closed.load(Relaxed) {

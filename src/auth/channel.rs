@@ -21,7 +21,7 @@ pub const SETTLING: Duration = Duration::from_millis(100);
 /// A burst of one session's frames draws one challenge in this time.
 const CHALLENGE_PAUSE: Duration = Duration::from_millis(5);
 
-pub struct Link {
+pub struct Channel {
     sender: Sender,
     peers: Vec<Peer>,
     /// A node that adds no trailer, and its key.
@@ -37,7 +37,7 @@ pub struct Link {
     verified: Option<(Session, Duration)>,
 }
 
-impl Link {
+impl Channel {
     pub fn new(session: Session) -> Self {
         Self {
             sender: Sender::new(session),
