@@ -43,13 +43,16 @@ fn a_standby_edge_that_restarts_doubles_no_broadcast() -> Result<()> {
 fn an_edge_that_was_frozen_forwards_no_stale_frame(backend: Backend) -> Result<()> {
     let site = start(backend, &[B, C])?;
     let winner = site.election()?;
-    let streams = site.broadcasts(None)?;
     let [frozen, heir] = [winner, 1 - winner].map(|port| &site.wiring.nodes[site.owners[port]]);
+    // The streams start after this, since frames that a worker has in hand leave when it resumes.
     frozen.signal(Signal::SIGSTOP)?;
-    let taken_over = await_port(heir, &site.lan.ports[1 - winner], |port| port["state"] == "up")
-        .and_then(|_| streams.iter().try_for_each(|stream| stream.flow(200)));
+    let taken_over = site.broadcasts(None).and_then(|streams| {
+        await_port(heir, &site.lan.ports[1 - winner], |port| port["state"] == "up")?;
+        streams.iter().try_for_each(|stream| stream.flow(200))?;
+        Ok(streams)
+    });
     frozen.signal(Signal::SIGCONT)?;
-    taken_over?;
+    let streams = taken_over?;
     site.election()?;
     for stream in streams {
         assert_eq!(stream.finish()?.beyond_loss(), Harm::NONE);
