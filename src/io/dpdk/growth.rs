@@ -5,6 +5,7 @@ use std::num::NonZeroUsize;
 use std::ptr::{NonNull, null};
 
 use anyhow::{Result, ensure};
+use nix::errno::Errno;
 use nix::sys::mman::{MapFlags, MmapAdvise, ProtFlags, madvise, mmap_anonymous, munmap};
 
 use super::dpdk_sys as sys;
@@ -92,9 +93,42 @@ fn map(bytes: usize, huge_pages: bool) -> Option<Chunk> {
     unsafe {
         let start = mmap_anonymous(None, length, access, MapFlags::MAP_PRIVATE).ok()?;
         if huge_pages {
-            // Small pages are slower, but work.
-            let _ = madvise(start, length.get(), MmapAdvise::MADV_HUGEPAGE);
+            use_huge_pages(start, length.get());
         }
         Some((start, length.get()))
+    }
+}
+
+/// `MADV_HUGEPAGE` is only for kernels before 6.1. It brings in khugepaged, which on a busy machine
+/// waits seconds for a CPU while it blocks every `mmap`: of a new thread, or of a memif peer's rings.
+///
+/// # Safety
+///
+/// The range must be a fresh private mapping of whole huge pages.
+unsafe fn use_huge_pages(start: NonNull<c_void>, length: usize) {
+    // SAFETY: the caller vouches for the range, and no advice changes what it holds.
+    unsafe {
+        // The kernel collapses no range that is wholly untouched.
+        (0..length).step_by(HUGE_PAGE).for_each(|at| start.cast::<u8>().add(at).write_volatile(0));
+        // After any other failure the pages stay small, which is slower but works.
+        let collapsed = Errno::result(libc::madvise(start.as_ptr(), length, libc::MADV_COLLAPSE));
+        if collapsed == Err(Errno::EINVAL) {
+            let _ = madvise(start, length, MmapAdvise::MADV_HUGEPAGE);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn huge_pages_are_left_to_khugepaged_only_where_the_kernel_has_no_other_way() {
+        let (start, _) = map(2 * HUGE_PAGE, true).unwrap();
+        // SAFETY: an empty range asks only whether the kernel knows the advice.
+        let can_collapse = unsafe { libc::madvise(start.as_ptr(), 0, libc::MADV_COLLAPSE) } == 0;
+        let mappings = std::fs::read_to_string("/proc/self/smaps").unwrap();
+        let is_left = mappings.lines().any(|it| it.starts_with("VmFlags") && it.contains(" hg"));
+        assert!(!(is_left && can_collapse));
     }
 }
