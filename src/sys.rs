@@ -13,6 +13,7 @@ use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sched::{CloneFlags, CpuSet, sched_getaffinity, sched_setaffinity, setns};
 use nix::sys::prctl::set_pdeathsig;
+use nix::sys::resource::{Resource, getrlimit};
 use nix::sys::signal::Signal;
 use nix::unistd::{ForkResult, Pid, getppid};
 
@@ -180,4 +181,33 @@ macro_rules! before_main {
             call
         };
     };
+}
+
+/// The bytes that this process may still take, by the machine, its cgroup and its own limit.
+pub fn available_memory() -> u64 {
+    let number = |path: &str, label: &str| {
+        let text = fs::read_to_string(path).ok()?;
+        text.split_once(label)?.1.split_whitespace().next()?.parse::<u64>().ok()
+    };
+    let machine = number("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes << 10);
+    let cgroup = number("/sys/fs/cgroup/memory.max", "")
+        .or_else(|| number("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""));
+    let process = getrlimit(Resource::RLIMIT_AS).ok().map(|(soft, _)| soft);
+    [machine, cgroup, process].into_iter().flatten().min().unwrap_or(u64::MAX)
+}
+
+/// The numbers of this process's descriptors. Another thread may close one at any time.
+#[cfg(feature = "dpdk")]
+pub(crate) fn open_descriptors() -> impl Iterator<Item = c_int> {
+    let entries = fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+}
+
+/// Gives the heap's free pages back to the kernel. Other threads may have to wait for it.
+pub fn trim_heap() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: the call takes no pointer, and locks the heap.
+    unsafe {
+        libc::malloc_trim(0);
+    }
 }

@@ -106,7 +106,7 @@ pub(super) struct Prober {
     /// The result of the last measurement. It stands until the next one has ended.
     largest: Option<u16>,
     running: Option<Measurement>,
-    /// The time from the end of one measurement to the next.
+    /// The least time from the end of one measurement to the next.
     period: Duration,
     patience: Duration,
     deadline: Duration,
@@ -122,8 +122,9 @@ impl Prober {
         self.largest.map(|size| if size == self.ceiling { size } else { without_tag_room(size) })
     }
 
+    /// The next measurement needs no call of its own: it begins with a hello.
     pub fn deadline(&self) -> Duration {
-        self.deadline
+        if self.running.is_some() { self.deadline } else { Duration::MAX }
     }
 
     /// Follows the devices. What a device no longer takes is ruled out at once.

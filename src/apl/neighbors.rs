@@ -9,6 +9,9 @@ use super::peer::Neighbor;
 use crate::wire::control::Adjacency;
 use crate::wire::{MAX_PORT, Port};
 
+/// With no more ports than this, looking at each costs less than waking for a timer that was put off.
+const FEW_PORTS: usize = 32;
+
 #[derive(Debug)]
 pub(super) struct Neighbors {
     /// By ascending port.
@@ -32,6 +35,10 @@ impl Neighbors {
         self.deadline
     }
 
+    pub fn set_beat(&mut self, next: Duration) {
+        (self.next_hello, self.deadline) = (next, self.deadline.min(next));
+    }
+
     /// Adds a port without carrier, unless it is there.
     pub fn add(&mut self, port: Port, cost: u16) {
         if let Err(index) = self.find(port) {
@@ -52,8 +59,12 @@ impl Neighbors {
     /// Runs `action` on a port, if there is one, and keeps track of its timers.
     pub fn edit<T>(&mut self, port: Port, action: impl FnOnce(&mut LinkEnd) -> T) -> Option<T> {
         let index = self.find(port).ok()?;
+        let was_first = self.ends[index].deadline() == self.deadline;
         let result = action(&mut self.ends[index]);
-        self.deadline = self.deadline.min(self.ends[index].deadline());
+        self.deadline = match was_first && self.ends.len() <= FEW_PORTS {
+            true => self.ends.iter().map(LinkEnd::deadline).fold(self.next_hello, Duration::min),
+            false => self.deadline.min(self.ends[index].deadline()),
+        };
         Some(result)
     }
 
@@ -93,7 +104,8 @@ impl Neighbors {
         if periodic {
             // Keep the beat after a late call, but never catch up in a burst.
             let interval = cx.config.hello_interval;
-            self.next_hello = (self.next_hello + interval).max(cx.now + interval / 2);
+            let past_beat = (cx.now - self.next_hello).as_nanos() % interval.as_nanos();
+            self.next_hello = cx.now + interval - Duration::from_nanos(past_beat as u64);
         }
         self.deadline = self.next_hello;
         for end in &mut self.ends {

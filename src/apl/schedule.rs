@@ -46,6 +46,8 @@ pub(super) struct Schedule {
     requested: Duration,
     /// Someone who learns from the copies of a flood waits for the next advertisement.
     full_wanted: bool,
+    /// Until this time, some node is known to learn from the copies of every flood.
+    greedy_until: Duration,
     /// The next advertisement reports a lost link.
     urgent: bool,
     /// Carrier sense puts everything else off until this time.
@@ -64,6 +66,7 @@ impl Schedule {
             triggered: NEVER,
             requested: NEVER,
             full_wanted: false,
+            greedy_until: now,
             urgent: false,
             deferred: now,
             last_sent: now,
@@ -111,6 +114,11 @@ impl Schedule {
         self.full_wanted |= full;
     }
 
+    /// A node that learns from the copies of a flood is there until `time`.
+    pub fn note_greed(&mut self, time: Duration) {
+        self.greedy_until = self.greedy_until.max(time);
+    }
+
     /// Advertises at `time`, if not before.
     pub fn request(&mut self, time: Duration) {
         self.requested = self.requested.min(time);
@@ -124,7 +132,7 @@ impl Schedule {
     /// Notes that an advertisement leaves now. True if a plain flood will do for it.
     pub fn send(&mut self, now: Duration, nodes: u32, rng: &mut Rng) -> bool {
         let triggered = self.triggered != NEVER;
-        let plain = !triggered && !self.full_wanted && now < self.periodic;
+        let (full, periodic) = (triggered || self.full_wanted, now >= self.periodic);
         if triggered {
             self.last_triggered = now;
             self.trigger_gap = (self.trigger_gap * 2).clamp(MIN_TRIGGER_GAP, MAX_TRIGGER_GAP);
@@ -132,7 +140,7 @@ impl Schedule {
         } else {
             self.repeats_sent = self.repeats_sent.saturating_add(1);
         }
-        if !plain {
+        if full || periodic {
             self.periodic = now + self.period / 2 + jitter(self.period / 2, rng);
         }
         self.requested = REPEAT_GAPS
@@ -140,6 +148,6 @@ impl Schedule {
             .map_or(NEVER, |&gap| now + jitter(gap + ANSWER_GAP * nodes, rng));
         (self.triggered, self.full_wanted, self.urgent) = (NEVER, false, false);
         self.last_sent = now;
-        plain
+        !(full || periodic && now < self.greedy_until)
     }
 }

@@ -411,3 +411,30 @@ fn contradictory_advertisements_leave_the_cache_sound() {
         fuzz::feed(&data);
     }
 }
+
+#[test]
+fn periodic_floods_are_plain_unless_some_node_learns_from_their_copies() {
+    let mut schedule = schedule::Schedule::new(START, ms(10_000));
+    let mut rng = Rng::seed_from_u64(1);
+    schedule.note_greed(ms(25_000));
+    let mut last = START;
+    for _ in 0..8 {
+        let now = schedule.deadline();
+        assert!((ms(7500)..=ms(10_000)).contains(&(now - last)));
+        assert_eq!(schedule.send(now, 10, &mut rng), now >= ms(25_000));
+        last = now;
+    }
+    schedule.trigger(last, false, &mut rng);
+    assert!(!schedule.send(schedule.deadline(), 10, &mut rng));
+}
+
+#[test]
+fn hellos_keep_their_beat_after_a_stall() {
+    let mut router = Router::new(Config::new(id(1), "one", 1), START).unwrap();
+    router.set_beat(ms(30));
+    run_until(&mut router, ms(100));
+    assert_eq!(router.next_deadline(), ms(130));
+    sent(&mut router);
+    router.advance(ms(777));
+    assert_eq!((sent(&mut router).len(), router.next_deadline()), (1, ms(830)));
+}

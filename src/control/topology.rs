@@ -159,7 +159,10 @@ impl TopologyLink {
 }
 
 fn trouble(port: &PortReport) -> Option<String> {
-    let is_out = matches!(port.state, State::Down | State::Dead);
-    let problem = port.problem.clone().or(is_out.then(|| format!("it is {}", port.state)))?;
-    Some(format!("port {}: {problem}", port.name))
+    let outage = match port.state {
+        State::Down => Some("it is down"),
+        State::Dead => Some("it has lost its neighbour"),
+        State::Up | State::Standby => None,
+    };
+    Some(format!("port {}: {}", port.name, port.problem.as_deref().or(outage)?))
 }

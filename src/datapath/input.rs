@@ -14,7 +14,7 @@ const LATELY: usize = 256 << 20;
 pub(super) struct Input<P: Pool> {
     pub port: Port,
     pub queue: Box<dyn RxQueue<P>>,
-    /// It has descriptors, so it is the kernel's.
+    /// It has descriptors, so its frames come through the kernel.
     pub can_wake: bool,
     /// It had a routed frame or a host's in the last round.
     pub had_traffic: bool,

@@ -3,7 +3,8 @@
 //! A [`Worker`] polls its receive queues, decides each frame's fate, and flushes a batch to
 //! each port. `transit`, `departure` and `arrival` decide the common cases; `fabric`, `edge`,
 //! `fitting`, `bundles` and `recovery` the rest. Under overload, `backlog` and `shedding` pick
-//! what is lost. `content` carries the content thread's messages.
+//! what is lost. `content` carries the content thread's messages. `relief` spares an idle node
+//! its wake-ups.
 //!
 //! No frame in transit costs an allocation, a lock, a log call or a clock read.
 
@@ -27,6 +28,7 @@ mod passing;
 mod permit;
 mod punt;
 mod recovery;
+mod relief;
 mod settings;
 mod shared;
 mod shedding;
@@ -46,6 +48,7 @@ pub use joining::Joiner;
 pub use mirror::{Captured, Mirror};
 pub use permit::Permit;
 pub use punt::Punt;
+pub use relief::Duty;
 pub use settings::Settings;
 pub use shared::{Outgoing, Shared, Stamp, WorkerCounters};
 pub use snapshot::{EtherFace, PortCounters, PortView, Snapshot, Tallies};

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 use std::time::Instant;
 
-use crossbeam::queue::ArrayQueue;
+use crossbeam::queue::SegQueue;
 
 use crate::wire::lan::{LanClaim, LanProbe, Vlan};
 use crate::wire::payload::EchoToken;
@@ -29,26 +29,29 @@ pub enum Punt {
 }
 
 /// A queue in which no port may hold more places than are free (Choudhury and Hahne's dynamic
-/// threshold). However many ports flood it, a quiet one finds room.
+/// threshold). However many ports flood it, a quiet one finds room. It has memory only for what
+/// it holds.
 pub struct FairQueue<T = Punt> {
-    queue: ArrayQueue<(Port, T)>,
+    queue: SegQueue<(Port, T)>,
+    places: usize,
     held: Box<[AtomicU16]>,
 }
 
 impl<T> FairQueue<T> {
     pub fn new(places: u16) -> Self {
         let held = bytemuck::zeroed_slice_box(usize::from(MAX_PORT) + 1);
-        Self { queue: ArrayQueue::new(places.into()), held }
+        Self { queue: SegQueue::new(), places: places.into(), held }
     }
 
     /// Calls `make` only if there is room.
     pub fn push(&self, port: Port, make: impl FnOnce() -> T) -> bool {
         let held = &self.held[usize::from(port)];
-        if usize::from(held.load(Relaxed)) >= self.queue.capacity() - self.queue.len() {
+        if usize::from(held.load(Relaxed)) + self.queue.len() >= self.places {
             return false;
         }
         held.fetch_add(1, Relaxed);
-        self.queue.push((port, make())).inspect_err(|_| _ = held.fetch_sub(1, Relaxed)).is_ok()
+        self.queue.push((port, make()));
+        true
     }
 
     pub fn pop(&self) -> Option<(Port, T)> {

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use arc_swap::ArcSwap;
-use crossbeam::queue::ArrayQueue;
+use crossbeam::queue::SegQueue;
 use crossbeam::utils::CachePadded;
 
 use super::punt::FairQueue;
@@ -43,7 +43,7 @@ pub struct WorkerCounters {
 }
 
 pub(super) struct Inbox {
-    pub outgoing: ArrayQueue<Outgoing>,
+    pub outgoing: SegQueue<Outgoing>,
     /// When the worker last took from it, in nanoseconds since the node's start.
     pub served_at: Counter,
     pub doorbell: Arc<Doorbell>,
@@ -63,13 +63,15 @@ pub struct Shared {
     pub(super) punts: FairQueue,
     /// Hosts can send probes, so those wait apart from the rest.
     pub(super) probes: FairQueue,
+    /// A worker takes the slow path's turns, so punts need wake nobody.
+    pub is_relieved: AtomicBool,
     stopping: AtomicBool,
 }
 
 impl Shared {
     pub fn new(settings: Settings, workers: usize) -> io::Result<Arc<Self>> {
         let inbox = |_| {
-            let outgoing = ArrayQueue::new(QUEUE.into());
+            let outgoing = SegQueue::new();
             Ok(Inbox { outgoing, served_at: Counter::default(), doorbell: Doorbell::new()? })
         };
         Ok(Arc::new(Self {
@@ -84,6 +86,7 @@ impl Shared {
             hellos: FairQueue::new(QUEUE),
             punts: FairQueue::new(QUEUE),
             probes: FairQueue::new(PROBE_QUEUE),
+            is_relieved: AtomicBool::new(false),
             stopping: AtomicBool::new(false),
         }))
     }
@@ -113,7 +116,8 @@ impl Shared {
     /// One port's frames go to one worker, and so stay in order.
     #[must_use]
     pub fn send(&self, frame: Outgoing) -> bool {
-        self.inboxes[usize::from(frame.port) % self.inboxes.len()].outgoing.push(frame).is_ok()
+        let outgoing = &self.inboxes[usize::from(frame.port) % self.inboxes.len()].outgoing;
+        (outgoing.len() < QUEUE.into()).then(|| outgoing.push(frame)).is_some()
     }
 
     /// Wakes those that have frames to send.
@@ -131,7 +135,7 @@ impl Shared {
     /// Wakes the threads that workers have handed something to.
     #[inline(never)]
     pub(super) fn wake_for_punts(&self) {
-        if self.has_punts() {
+        if self.has_punts() && !self.is_relieved.load(Relaxed) {
             self.slow_path.ring();
         }
         if self.content.as_ref().is_some_and(ContentQueues::has_input) {

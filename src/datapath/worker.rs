@@ -9,6 +9,7 @@ use super::forwarder::{Forwarder, Memory};
 use super::idle::Rest;
 use super::input::Input;
 use super::lane::Lane;
+use super::relief::{Duty, Relief};
 use super::{Shared, Snapshot};
 use crate::io::{BATCH, Batch, Pool, RxQueue, Sleeper, TxQueue};
 use crate::wire::Port;
@@ -112,13 +113,14 @@ impl<P: Pool> Worker<P> {
         self.must_poll = self.inputs.iter().any(|input| !input.can_wake);
     }
 
-    /// Polls until the node stops.
-    pub fn run(mut self, handovers: &Receiver<Handover<P>>) {
+    /// Polls until the node stops. While it has little to do, it also sees to the `duty`.
+    pub fn run(mut self, handovers: &Receiver<Handover<P>>, duty: Option<Box<dyn Duty>>) {
         let shared = self.shared.clone();
         let inbox = &shared.inboxes[self.index];
         let mut sleeper = Sleeper::new(inbox.doorbell.clone());
         let mut now = Instant::now();
         let (mut last_traffic, mut streak) = (now, 0);
+        let mut relief = duty.map(|duty| Relief::new(duty, now));
         while !shared.is_stopping() {
             // Unlike taking a message, `is_empty` needs no fence.
             if !handovers.is_empty()
@@ -131,12 +133,24 @@ impl<P: Pool> Worker<P> {
             }
             let round = self.poll(now);
             let began = std::mem::replace(&mut now, Instant::now());
+            let mut traffic = 0;
             if round.frames > 0 {
                 streak += round.frames;
                 shared.counters[self.index].busy_ns.add((now - began).as_nanos() as usize);
                 if self.note_traffic(now) {
-                    last_traffic = now;
+                    (last_traffic, traffic) = (now, round.frames);
                 }
+            }
+            if let Some(relief) = &mut relief {
+                if self.must_poll {
+                    // A NIC's ring can fill in the time of a turn.
+                    relief.resign();
+                } else if relief.serve(now, traffic, &shared) {
+                    now = Instant::now();
+                    continue;
+                }
+            }
+            if round.frames > 0 {
                 continue;
             }
             let (streak, quiet) = (std::mem::take(&mut streak), now - last_traffic);
@@ -144,6 +158,7 @@ impl<P: Pool> Worker<P> {
                 Rest::None => continue,
                 Rest::Pause(time) => std::thread::sleep(time),
                 Rest::Sleep(limit) => {
+                    let limit = relief.as_ref().map_or(limit, |it| limit.min(it.patience(now)));
                     let inputs = self.inputs.iter().flat_map(|input| input.queue.descriptors());
                     sleeper.sleep(limit, inputs, || {
                         shared.has_work(self.index)

@@ -26,7 +26,7 @@ use crossbeam::channel::{bounded, unbounded};
 pub use config::Config;
 pub use options::Options;
 
-use crate::datapath::{Shared, Worker};
+use crate::datapath::{Duty, Idle, Shared, Worker};
 use crate::io::{self, Backend, BackendUser, Doorbell, LinkEvents, Setup};
 use crate::sys;
 use crate::text::printable;
@@ -34,7 +34,7 @@ use content::{ContentHandle, ContentThread};
 use devices::{Crew, Keeper, Opener, Order, Reloader, Slots, Watcher};
 use handle::Handle;
 use server::Listener;
-use slow_path::SlowPath;
+use slow_path::{Shifts, SlowPath};
 use supervisor::Supervisor;
 
 /// Runs a node until SIGINT or SIGTERM, or until one of its threads fails.
@@ -71,17 +71,21 @@ impl BackendUser for Starting {
         let opened = opener.open(&config.ports, &[])?;
 
         let (slow_path, mailbox) = SlowPath::new(config.clone(), shared.clone())?;
+        let shifts = Shifts::new(slow_path, mailbox.clone());
+        // Several workers, or one that never sleeps, are there for speed and not for thrift.
+        let is_thrifty = shared.workers() == 1 && config.idle == Idle::Adaptive;
+        let mut duty = is_thrifty.then(|| Box::new(shifts.clone()) as Box<dyn Duty>);
         supervisor.spawn("slow-path", move || {
-            slow_path.run();
+            shifts.run();
             Ok(())
         })?;
         let (crew, handovers) = Crew::new(shared.clone(), &config.cores);
         for (index, handovers) in handovers.into_iter().enumerate() {
             let (shared, backend) = (shared.clone(), backend.clone());
-            let core = config.cores.get(index).copied();
+            let (core, duty) = (config.cores.get(index).copied(), duty.take());
             supervisor.spawn(&format!("worker-{index}"), move || {
                 core.map_or(Ok(()), |core| sys::run_on(&[core]))?;
-                Worker::new(shared, index, backend.enter_worker()?).run(&handovers);
+                Worker::new(shared, index, backend.enter_worker()?).run(&handovers, duty);
                 Ok(())
             })?;
         }
@@ -116,6 +120,8 @@ impl BackendUser for Starting {
             Arc::new(Handle { backend, shared, slots, buffers, slow_path, keeper, content });
         listener.serve(handle.clone())?;
         scrapers.map_or(Ok(()), |listener| metrics::serve(listener, handle.clone()))?;
+        // Reading the command line took more memory than an idle node needs.
+        sys::trim_heap();
         log::info!(
             "{} ({}) is running as {} node on {backend}",
             printable(&config.routing.name),

@@ -30,6 +30,7 @@ mod failover;
 #[cfg(feature = "dpdk")]
 mod framing;
 mod hosts;
+mod idle;
 mod isolation;
 mod lab;
 mod lans;

@@ -52,7 +52,9 @@ impl LinkEnd {
         // `None` while either device's MTU is unknown.
         let ceiling = self.device_mtu.min(peer.device_mtu);
         if let Some(ceiling) = ceiling.filter(|&ceiling| probing && ceiling >= MIN_MTU) {
-            let period = (cx.config.hello_interval * HELLOS_PER_CHECK).max(MIN_CHECK_PERIOD);
+            // A check begins with the first hello after its time.
+            let interval = cx.config.hello_interval;
+            let period = (interval * HELLOS_PER_CHECK).max(MIN_CHECK_PERIOD) - interval / 2;
             let prober =
                 peer.prober.get_or_insert_with(|| Box::new(Prober::new(cx.now, ceiling, period)));
             prober.set_ceiling(cx.now, ceiling);

@@ -9,6 +9,11 @@ use crate::wire::control::DEFAULT_COST;
 use crate::wire::{MAX_PORT, Port};
 
 impl Router {
+    /// Sends periodic hellos at `next`, and at whole intervals from then.
+    pub(crate) fn set_beat(&mut self, next: Duration) {
+        self.neighbors.set_beat(next);
+    }
+
     /// Adds a fabric port, without carrier. A number in use, or above [`MAX_PORT`], is ignored.
     #[doc(hidden)]
     pub fn add_port(&mut self, now: Duration, port: Port, cost: u16) {

@@ -103,6 +103,9 @@ impl Router {
         if flags.duplicate {
             self.duplicates.raise(origin.id, now + origin.lifetime / 2, &mut self.out);
         }
+        if flags.greedy {
+            self.schedule.note_greed(now + origin.lifetime);
+        }
         if flags.solicit {
             let nodes = self.fabric_size();
             self.schedule.answer(now, nodes, flags.greedy, &mut self.rng);

@@ -1,7 +1,7 @@
 //! Refusing at once what would run out of memory later.
 
 use anyhow::{Result, ensure};
-use aplasia::sim::content::available_memory;
+use aplasia::sys::available_memory;
 
 use super::sweep::Case;
 

@@ -37,6 +37,8 @@ pub enum Command {
     RemoveMirror(Port, u64),
     Echo(Echo, Reply<(EchoToken, Receiver<EchoOutcome>)>),
     AbandonEcho(EchoToken),
+    /// A worker has stopped taking the turns.
+    Resume,
     /// Only answers, and so shows that the commands before it have been carried out.
     Settle(Reply<()>),
     /// What only the slow path knows of the node's status.

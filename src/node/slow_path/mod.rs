@@ -1,6 +1,6 @@
-//! The thread that runs the protocols, and owns all their state.
+//! What runs the protocols, and owns all their state.
 //!
-//! This file is its loop: it hands each command, frame and timer to the part that it is for.
+//! This file is one turn: it hands each command, frame and timer to the part that it is for.
 
 mod command;
 mod echo;
@@ -10,6 +10,7 @@ mod journal;
 mod protocols;
 mod publish;
 mod record;
+mod shifts;
 mod status;
 mod symptoms;
 mod table;
@@ -22,6 +23,7 @@ use crossbeam::channel::Receiver;
 use log::Level;
 
 pub use command::{Command, Mailbox, Sight};
+pub use shifts::Shifts;
 pub use table::no_such_port;
 
 use super::config::Config;
@@ -29,7 +31,6 @@ use crate::apl::{Event, Rejected};
 use crate::control::{Echo, EchoOutcome, Plane};
 use crate::counters::DropReason;
 use crate::datapath::{Location, Punt, Shared};
-use crate::io::Sleeper;
 use crate::port::Role;
 use crate::wire::payload::EchoToken;
 use crate::wire::{Kind, MacAddr, Port, Route};
@@ -54,6 +55,8 @@ pub struct SlowPath {
     /// The time since the node's start, as of this turn.
     now: Duration,
     next_housekeeping: Duration,
+    /// When an echo of the control plane last came.
+    last_echo: Option<Instant>,
 }
 
 impl SlowPath {
@@ -68,29 +71,20 @@ impl SlowPath {
             publisher: Publisher::default(),
             now: Duration::ZERO,
             next_housekeeping: Duration::ZERO,
+            last_echo: None,
             config,
             shared,
         };
         Ok((slow_path, mailbox))
     }
 
-    pub fn run(mut self) {
-        let mut sleeper = Sleeper::new(self.shared.slow_path.clone());
-        while !self.shared.is_stopping() {
-            self.turn();
-            let timers = [
-                self.protocols.router.next_deadline(),
-                self.protocols.edge.lans.next_deadline(),
-                self.publisher.next_deadline(),
-            ];
-            let deadline = timers.into_iter().fold(self.next_housekeeping, Duration::min);
-            if let Some(wait) = deadline.checked_sub(self.shared.started.elapsed()) {
-                let shared = &self.shared;
-                sleeper.sleep(wait, [], || {
-                    shared.has_punts() || !self.commands.is_empty() || shared.is_stopping()
-                });
-            }
-        }
+    fn next_deadline(&self) -> Duration {
+        let timers = [
+            self.protocols.router.next_deadline(),
+            self.protocols.edge.lans.next_deadline(),
+            self.publisher.next_deadline(),
+        ];
+        timers.into_iter().fold(self.next_housekeeping, Duration::min)
     }
 
     fn turn(&mut self) {
@@ -163,6 +157,7 @@ impl SlowPath {
             }
             Command::Echo(echo, reply) => _ = reply.send(self.send_echo(&echo)),
             Command::AbandonEcho(token) => self.echoes.abandon(token),
+            Command::Resume => {}
             Command::Settle(reply) => self.answer(&reply, Ok(())),
             Command::Survey(places, reply) => _ = reply.send(Ok(protocols.router.survey(places))),
             Command::Status(reply) => {
@@ -213,6 +208,7 @@ impl SlowPath {
         }
         let kind = bytes.first().copied().and_then(Kind::of);
         if kind == Some(Kind::CONTROL_ECHO) {
+            self.last_echo = Some(at);
             if let Some((output, frame)) = self.echoes.relay(port, bytes, at)? {
                 ports.check_route(output)?;
                 self.gate.send(self.now, ports, output, frame, None);

@@ -1,10 +1,11 @@
 //! The port table and the protocols that run on its ports, kept in step with each other.
 
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use log::Level;
+use nix::time::ClockId;
 
 use super::command::Sight;
 use super::edge::Edge;
@@ -42,9 +43,11 @@ impl Protocols {
     pub fn new(config: &Config, shared: &Arc<Shared>) -> Result<Self> {
         let routing = &config.routing;
         let patience = (routing.hello_interval * 2).max(JITTER);
+        let mut router = Router::new(routing.clone(), Duration::ZERO)?;
+        router.set_beat(first_beat(routing.hello_interval, shared.started)?);
         Ok(Self {
             ports: PortTable::new(shared.clone()),
-            router: Router::new(routing.clone(), Duration::ZERO)?,
+            router,
             edge: Edge::new(Lans::new(routing.id, patience), shared.clone()),
             journal: Journal::new()?,
             content: config.content.clone(),
@@ -175,4 +178,11 @@ impl Protocols {
             }
         }
     }
+}
+
+/// The time from `start` until the machine's clock reads a whole number of intervals. The nodes of
+/// one machine so say hello together, and each wakes once or twice for all its neighbours.
+fn first_beat(interval: Duration, start: Instant) -> Result<Duration> {
+    let clock = Duration::from(ClockId::CLOCK_MONOTONIC.now()?).saturating_sub(start.elapsed());
+    Ok(interval - Duration::from_nanos((clock.as_nanos() % interval.as_nanos()) as u64))
 }

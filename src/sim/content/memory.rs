@@ -1,12 +1,9 @@
-//! How much memory a run needs, and how much there is.
-
-use std::fs;
-
-use nix::sys::resource::{Resource, getrlimit};
+//! How much memory a run needs.
 
 use super::routes::Routes;
 use super::{Error, Originals, Popularity, Setup, Uplink};
 use crate::content::Strategy;
+use crate::sys::available_memory;
 use crate::topology::Topology;
 
 // The bytes that one of each takes, with the slack of tables that grow by doubling.
@@ -21,19 +18,6 @@ const HEAD_PAIR: f64 = 16.0;
 const PATH_HOP: f64 = 8.0;
 /// What a node remembers of its searches, and of the floods that passed it.
 const SEARCHES: f64 = 37_000.0;
-
-/// The bytes that this process may still take, by the machine, its cgroup and its own limit.
-pub fn available_memory() -> u64 {
-    let number = |path: &str, label: &str| {
-        let text = fs::read_to_string(path).ok()?;
-        text.split_once(label)?.1.split_whitespace().next()?.parse::<u64>().ok()
-    };
-    let machine = number("/proc/meminfo", "MemAvailable:").map(|kilobytes| kilobytes << 10);
-    let cgroup = number("/sys/fs/cgroup/memory.max", "")
-        .or_else(|| number("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""));
-    let process = getrlimit(Resource::RLIMIT_AS).ok().map(|(soft, _)| soft);
-    [machine, cgroup, process].into_iter().flatten().min().unwrap_or(u64::MAX)
-}
 
 impl Setup {
     /// About how many bytes the run takes once its stores are full.

@@ -20,7 +20,6 @@ pub mod study;
 pub mod workload;
 
 pub use error::Error;
-pub use memory::available_memory;
 pub use outcome::{Head, Load, Outcome, Tally};
 pub use run::{Progress, run};
 pub use setup::{

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use aplasia::sim::content::available_memory;
 use aplasia::sim::content::study::Map;
+use aplasia::sys::available_memory;
 use aplasia::topology::Topology;
 
 use super::options::Network;

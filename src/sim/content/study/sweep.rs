@@ -11,7 +11,8 @@ use anyhow::{Context, Result};
 use super::run::{Finished, Step, run};
 use super::{BY_LINK, BY_NODE, Case, Estimate, Source, Summary};
 use crate::interrupt::check_interrupt;
-use crate::sim::content::{Error, available_memory};
+use crate::sim::content::Error;
+use crate::sys::available_memory;
 
 const MAX_RUNS: usize = 100_000;
 
