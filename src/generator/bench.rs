@@ -42,7 +42,8 @@ pub fn run(job: Job) -> Result<Outcome> {
     let ports = job.ports().map(|spec| (spec.clone(), Role::Fabric)).collect();
     let needed = job.pattern.sizes.largest().saturating_sub(MAX_OVERHEAD);
     let host_mtu = needed.max(Setup::DEFAULT_HOST_MTU);
-    io::with_ports(Setup { ports, workers: 1, host_mtu, eal: job.eal.clone() }, job)
+    let eal = job.eal.clone();
+    io::with_ports(Setup { ports, workers: 1, host_mtu, small_rings: false, eal }, job)
 }
 
 impl PortUser for Job {

@@ -13,6 +13,8 @@ pub struct Setup {
     pub workers: usize,
     /// The largest MTU of any host on the fabric, as far as the user said.
     pub host_mtu: usize,
+    /// Kernel ports get the least memory with which they take a burst.
+    pub small_rings: bool,
     /// The user's additions to DPDK's EAL arguments.
     pub eal: Vec<String>,
 }
@@ -28,7 +30,8 @@ impl Setup {
 
     /// The context in which `node` opens these ports.
     pub fn opening(&self, node: NodeId) -> Opening {
-        Opening { host_mtu: self.host_mtu, ports: self.ports.len(), node }
+        let Self { host_mtu, small_rings, .. } = *self;
+        Opening { host_mtu, small_rings, ports: self.ports.len(), node }
     }
 
     /// The same setup, with the hosts' MTU raised to that of the kernel host ports.
@@ -54,6 +57,7 @@ impl Setup {
 #[derive(Clone, Copy, Debug)]
 pub struct Opening {
     pub host_mtu: usize,
+    pub small_rings: bool,
     /// How many ports it has, this one included. The pools grow to match.
     pub ports: usize,
     pub node: NodeId,

@@ -97,6 +97,9 @@ impl DpdkSpec {
         }
         spec.framing = Framing::take_from(&mut spec.arguments)?;
         spec.arguments.iter().try_for_each(|argument| refuse_misspelling(argument))?;
+        if spec.device.starts_with("net_memif") {
+            spec.arguments.iter().try_for_each(|argument| check_for_memif(argument))?;
+        }
         Ok(spec)
     }
 }
@@ -108,6 +111,16 @@ fn refuse_misspelling(argument: &str) -> Result<(), String> {
     let meant = ["framing", "queues", "address", "gateway", "peer"].into_iter().find(is_near);
     let meant = meant.or((key == "gw").then_some("gateway"));
     meant.map_or(Ok(()), |ours| Err(format!("write {ours}= in place of {key}=")))
+}
+
+/// For one argument that it does not know, memif forgets all, and takes the machine's default socket.
+fn check_for_memif(argument: &str) -> Result<(), String> {
+    let known = "id, role, bsize, rsize, socket, socket-abstract, owner-uid, owner-gid, mac, zero-copy, secret";
+    let key = argument.split('=').next().unwrap_or_default();
+    match known.split(", ").any(|it| it == key) {
+        true => Ok(()),
+        false => Err(format!("write one of memif's arguments in place of {key}: {known}")),
+    }
 }
 
 /// `domain:bus:device.function` in full, also where `text` leaves the domain out.
@@ -177,8 +190,8 @@ mod tests {
     }
 
     #[test]
-    fn a_slip_in_our_arguments_does_not_go_to_the_driver() {
-        for slip in ["framming=udp", "Framing=udp", "queue=2", "gw=10.0.0.1"] {
+    fn a_slip_in_an_argument_does_not_go_to_the_driver() {
+        for slip in ["framming=udp", "Framing=udp", "queue=2", "gw=10.0.0.1", "rol=server"] {
             let error = format!("dpdk:net_memif0,{slip}").parse::<PortSpec>().unwrap_err();
             assert!(error.contains("in place of"), "{error}");
         }

@@ -234,7 +234,9 @@ fn kernel_port(subject: &str, name: &str, plan: &PortPlan, setup: &Setup) -> Fin
         ensure!(interface.is_up(), "it is down; run `ip link set {name} up`");
         ensure!(interface.has_carrier(), "it has no carrier; check the cable and its other end");
         Ok(match mtu < needed {
-            true => format!("up; the node will raise its MTU from {mtu} to {needed} (or {fix})"),
+            true => {
+                format!("up; the node will raise its MTU from {mtu} to {needed} or more (or {fix})")
+            }
             false => format!("up, with MTU {mtu}"),
         })
     };

@@ -68,6 +68,10 @@ pub struct Options {
     /// The largest MTU of any host on the fabric [default: 1500]
     #[arg(long, value_name = "BYTES", value_parser = whole_number, help_heading = "Forwarding")]
     pub mtu: Option<usize>,
+    /// Save about 12 MB in kernel ports' rings, for a system call on each frame of over 160 bytes
+    #[arg(long, num_args = 0..=1, require_equals = true, default_missing_value = "true")]
+    #[arg(value_name = "BOOL", hide_possible_values = true, help_heading = "Forwarding")]
+    pub small_rings: Option<bool>,
     /// More arguments for DPDK's EAL
     #[arg(long, value_name = "ARGS", allow_hyphen_values = true, help_heading = "Forwarding")]
     pub eal: Option<String>,
@@ -143,8 +147,9 @@ impl Options {
         }
         said!(
             "name": name, "id": id, "control": control, "metrics": metrics, "cores": cores,
-            "workers": workers, "idle": idle, "mtu": mtu, "eal": eal, "cache": cache, "beta": beta,
-            "refine": refine, "disjoint": disjoint, "paths": paths, "spread": spread,
+            "workers": workers, "idle": idle, "mtu": mtu, "small-rings": small_rings, "eal": eal,
+            "cache": cache, "beta": beta, "refine": refine, "disjoint": disjoint, "paths": paths,
+            "spread": spread,
             "hello-ms": hello_ms, "advertise-ms": advertise_ms, "counters": counters,
             "store": content.store, "ndn": content.ndn, "strategy": content.strategy,
             "decision": content.decision, "replacement": content.replacement,
@@ -191,6 +196,7 @@ impl Options {
             ports,
             workers,
             host_mtu,
+            small_rings: self.small_rings.unwrap_or(false),
             eal: eal.context("eal has a quote that is not closed")?,
         })
     }

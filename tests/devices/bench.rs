@@ -114,7 +114,7 @@ impl Bench {
         let _turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
         let namespace = Namespace::silent()?;
         let ports = first.iter().map(|spec| (spec.parse().unwrap(), Role::Fabric)).collect();
-        let setup = Setup { ports, workers, host_mtu: 1500, eal: Vec::new() };
+        let setup = Setup { ports, workers, host_mtu: 1500, small_rings: false, eal: Vec::new() };
         namespace.run(|| io::with_backend(setup, User(namespace.clone(), test)))
     }
 

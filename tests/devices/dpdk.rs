@@ -1,12 +1,13 @@
 //! DPDK's virtual devices, opened and closed under a running EAL.
 
 use std::os::fd::AsRawFd;
+use std::time::Duration;
 use std::{fs, thread};
 
 use anyhow::Result;
 use aplasia::counters::DropReason;
 use aplasia::io::{self, Absent, Backend, BackendUser, Opening, PortSpec, Role, Setup};
-use aplasia::lab::Namespace;
+use aplasia::lab::{Namespace, PATIENCE};
 use aplasia::wire::NodeId;
 use nix::sys::socket::{self, AddressFamily, Backlog, SockFlag, SockType, UnixAddr};
 
@@ -102,7 +103,7 @@ fn a_server_may_be_closed_at_any_point_of_a_handshake() -> Result<()> {
         let before = sockets()?;
         for turn in 0..100 {
             let ends = (bench.open(server, Role::Fabric)?, bench.open(client, Role::Fabric)?);
-            thread::sleep(std::time::Duration::from_micros(10 * turn));
+            thread::sleep(Duration::from_micros(10 * turn));
             drop(if turn % 2 == 0 { [ends.0, ends.1] } else { [ends.1, ends.0] });
         }
         assert_eq!(sockets()?, before);
@@ -195,6 +196,30 @@ fn an_attempt_that_fails_leaves_the_name_free() -> Result<()> {
     })
 }
 
+fn wake_for_a_frame(bench: &mut Bench) -> Result<()> {
+    let far = bench.cable("pa")?;
+    let mut port = bench.open("dpdk:net_af_packet0,iface=pa", Role::Host)?;
+    let (short, sent) = (Duration::from_millis(30), frame(&[], 100, 1));
+    assert!(port.sleep(short) >= short);
+    far.send(&sent)?;
+    assert!(port.sleep(PATIENCE) < PATIENCE);
+    assert_eq!(port.receive(1)?, [sent]);
+    assert!(port.sleep(short) >= short);
+    ip("link del pa")?;
+    assert!(port.sleep(short) >= short);
+    Ok(())
+}
+
+#[test]
+fn a_frame_wakes_the_worker_of_a_net_af_packet_port() -> Result<()> {
+    alone(&["dpdk:net_af_packet0,iface=pa"], wake_for_a_frame)
+}
+
+#[test]
+fn such_a_frame_wakes_a_worker_on_the_heap_too() -> Result<()> {
+    alone(&[], wake_for_a_frame)
+}
+
 #[test]
 fn a_device_whose_interface_is_made_again_is_opened_again() -> Result<()> {
     alone(&["dpdk:net_af_packet0,iface=pa"], |bench| {
@@ -257,7 +282,7 @@ fn pools_in_the_eals_memory_grow_until_that_is_full() -> Result<()> {
         let grown = (bench.buffers)().0;
         bench.context.ports = 100;
         let error = bench.open("dpdk:net_null0", Role::Host).err().unwrap().to_string();
-        assert!(error.contains("--eal=-m"), "{error}");
+        assert!(error.contains("--eal '-m "), "{error}");
         // The attempt has given back what it took.
         assert_eq!((bench.buffers)().0, grown);
         bench.context.ports = 14;
@@ -310,7 +335,7 @@ fn a_device_that_stops_the_pools_leaves_a_reserve_and_is_named() -> Result<()> {
     in_own_process(|| {
         let ports = vec![("dpdk:net_memif0,socket=s,zero-copy=yes".parse().unwrap(), Role::Fabric)];
         let eal = ["--no-huge", "--single-file-segments"].map(String::from).into();
-        let setup = Setup { ports, workers: 1, host_mtu: 1500, eal };
+        let setup = Setup { ports, workers: 1, host_mtu: 1500, small_rings: false, eal };
         Namespace::silent()?.run(|| io::with_backend(setup, Test))
     })
 }

@@ -17,7 +17,7 @@ fn each_of_many_ports_takes_a_burst_in_order() -> Result<()> {
         let mut ports = Vec::new();
         for count in 1..=48 {
             let (name, role) = (format!("p{count}"), [Role::Fabric, Role::Host][count % 2]);
-            bench.context.ports = count;
+            (bench.context.ports, bench.context.small_rings) = (count, count % 3 == 0);
             ports.push((bench.cable(&name)?, bench.open(&name, role)?));
         }
         assert!((bench.buffers)().0 > 48 * 256, "the pool did not grow with the ports");

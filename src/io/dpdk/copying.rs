@@ -9,8 +9,8 @@ use super::device::check_presence;
 use super::mbuf::{Mbuf, MbufPool};
 use crate::counters::Drops;
 use crate::io::{
-    BURST, Batch, Buffer, DpdkSpec, OpenPort, Opening, Pool, PortSpec, Role, RxQueue, Sent, Setup,
-    TxQueue,
+    BURST, Batch, Buffer, Descriptors, DpdkSpec, OpenPort, Opening, Pool, PortSpec, Role, RxQueue,
+    Sent, Setup, TxQueue,
 };
 
 /// Starts the EAL when the first such port is opened.
@@ -72,6 +72,10 @@ impl<P: Pool> RxQueue<P> for Copying<Box<dyn RxQueue<MbufPool>>> {
                 Err(reason) => drops.add(reason, 1),
             }
         }
+    }
+
+    fn descriptors(&self) -> Descriptors<'_> {
+        self.queue.descriptors()
     }
 }
 

@@ -176,7 +176,12 @@ mod tests {
     fn line(port: &str, eal: &[&str]) -> String {
         let ports = vec![(port.parse().unwrap(), Role::Fabric)];
         let eal = eal.iter().map(|&argument| argument.to_owned()).collect();
-        arguments(&Setup { ports, workers: 1, host_mtu: 1500, eal }, 99, &[0, 2])[3..].join(" ")
+        arguments(
+            &Setup { ports, workers: 1, host_mtu: 1500, small_rings: false, eal },
+            99,
+            &[0, 2],
+        )[3..]
+            .join(" ")
     }
 
     #[test]

@@ -2,7 +2,6 @@
 
 use std::fs;
 use std::io::ErrorKind;
-use std::os::fd::RawFd;
 use std::os::unix::fs::FileTypeExt;
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
@@ -12,6 +11,7 @@ use nix::sys::socket::{Shutdown, UnixAddr, getsockname, shutdown};
 
 use super::interrupts::{self, Handles, Watch};
 use crate::io::DpdkSpec;
+use crate::sys::open_descriptors;
 
 const DEFAULT_PATH: &str = "/run/memif.sock";
 /// A connection has only a few messages left to read once it is shut down.
@@ -80,8 +80,6 @@ impl Drop for Listener {
 /// Shuts down the connections that were accepted at `address`, and counts them.
 /// The driver closes each when it has read to its end.
 fn hang_up(address: &UnixAddr) -> usize {
-    let entries = fs::read_dir("/proc/self/fd").into_iter().flatten().flatten();
-    let all = entries.filter_map(|entry| entry.file_name().to_str()?.parse::<RawFd>().ok());
-    let accepted = all.filter(|&fd| getsockname::<UnixAddr>(fd).as_ref() == Ok(address));
+    let accepted = open_descriptors().filter(|&fd| getsockname(fd).as_ref() == Ok(address));
     accepted.filter(|&fd| shutdown(fd, Shutdown::Both).is_ok()).count()
 }

@@ -1,5 +1,6 @@
 //! The DPDK back end.
 
+mod af_packet;
 mod backend;
 mod copying;
 mod demand;

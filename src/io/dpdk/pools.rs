@@ -142,7 +142,7 @@ fn explain(error: anyhow::Error, megabytes: usize) -> anyhow::Error {
     match pci::hugepage_problem(megabytes).filter(|_| eal::has_hugepages()) {
         Some(problem) => anyhow!(problem),
         None => {
-            anyhow!("{error}; allow DPDK {megabytes} MB or more, with `--eal=-m --eal={megabytes}`")
+            anyhow!("{error}; allow DPDK {megabytes} MB or more, with `--eal '-m {megabytes}'`")
         }
     }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use anyhow::Result;
 
+use super::af_packet::{self, Waking};
 use super::copying::Copying;
 use super::device::{DpdkDevice, Owner};
 use super::driver::{
@@ -70,8 +71,16 @@ pub fn open(
         unsafe { Queue::new(owner.clone(), id, index as u16, is_nic, gates[index].clone()) }
     };
     let receiver = |index| -> Box<dyn RxQueue<MbufPool>> {
-        let queue: Box<dyn RxQueue<MbufPool>> = Box::new(queue(&rx_gates, index));
-        if driver == Driver::AfXdp { Box::new(Copying { queue, pool: buffers }) } else { queue }
+        let queue = queue(&rx_gates, index);
+        let socket = (driver == Driver::AfPacket).then(|| af_packet::only_socket(spec)).flatten();
+        match (driver, socket) {
+            (Driver::AfXdp, _) => {
+                let queue: Box<dyn RxQueue<MbufPool>> = Box::new(queue);
+                Box::new(Copying { queue, pool: buffers })
+            }
+            (_, Some(socket)) => Box::new(Waking { socket, queue }),
+            (_, None) => Box::new(queue),
+        }
     };
     let limit = match driver {
         Driver::Memif if !keeps_buffers(spec) => Some(ethernet::HEADER + slot_mtu(spec)),

@@ -120,9 +120,8 @@ pub fn set_up(plan: &Plan<'_>, needed_mtu: usize, place: &OnceLock<Xdp>) -> Resu
 
 /// This process's AF_XDP sockets and BPF objects, which only the driver opens.
 fn descriptors() -> BTreeSet<RawFd> {
-    let of_driver = |entry: fs::DirEntry| {
-        let fd: RawFd = entry.file_name().to_str()?.parse().ok()?;
-        let target = fs::read_link(entry.path()).ok()?;
+    let of_driver = |fd: RawFd| {
+        let target = fs::read_link(format!("/proc/self/fd/{fd}")).ok()?;
         let is_bpf = matches!(
             target.to_str()?.strip_prefix("anon_inode:"),
             Some("bpf-map" | "bpf-prog" | "btf")
@@ -133,5 +132,5 @@ fn descriptors() -> BTreeSet<RawFd> {
         unsafe { libc::getsockopt(fd, libc::SOL_SOCKET, libc::SO_DOMAIN, place, &mut size) };
         (is_bpf || family == libc::AF_XDP).then_some(fd)
     };
-    fs::read_dir("/proc/self/fd").into_iter().flatten().flatten().filter_map(of_driver).collect()
+    crate::sys::open_descriptors().filter_map(of_driver).collect()
 }

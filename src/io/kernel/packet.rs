@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 
 use super::carrier::Carrier;
 use super::problems::RecentProblem;
-use super::receive::{Queue, Source, ring_size};
+use super::receive::{MIN_RING, Queue, Source, ring_size};
 use super::tagged::TaggedOutlet;
 use super::transmit::{Outlet, Transmitter};
 use super::{Interface, PacketSocket, Wanted, filter};
@@ -37,7 +37,7 @@ pub fn open<P: Pool>(
     // The widest MTU is most likely an earlier run's, and says nothing of the usual frame.
     let found = Some(interface.mtu()?).filter(|&mtu| is_host || mtu < WIDEST).unwrap_or(0);
     let mtu = found.max(if is_host { 0 } else { context.mtu(role) });
-    let ring_size = ring_size(context.ports, workers);
+    let ring_size = if context.small_rings { MIN_RING } else { ring_size(context.ports, workers) };
     let mut device = PacketDevice {
         name: name.to_owned(),
         role,

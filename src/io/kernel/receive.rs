@@ -20,7 +20,7 @@ const BURST_FRAMES: usize = 512;
 
 /// A node shares this much out among its ports' rings.
 const RING_BUDGET: usize = 12 << 20;
-const MIN_RING: usize = BURST_FRAMES * MIN_SLOT;
+pub const MIN_RING: usize = BURST_FRAMES * MIN_SLOT;
 const MAX_RING: usize = 4 << 20;
 
 const MIN_SLOT: usize = 256;

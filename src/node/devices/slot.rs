@@ -87,8 +87,10 @@ impl Slot {
             if self.has_hosts_mtu { Setup::MAX_HOST_MTU + MAX_OVERHEAD } else { usize::MAX };
         let most = self.largest_mtu.min(of_hosts);
         if condition.mtu > most && self.has_hosts_mtu {
+            let may_grow = condition.mtu <= Setup::MAX_HOST_MTU;
             let problem = format!(
-                "the node's buffers take an MTU of {most} at most; lower the hosts', or restart with --mtu"
+                "the node's buffers take an MTU of {most} at most; lower the hosts'{}",
+                if may_grow { ", or restart with --mtu" } else { "" }
             );
             condition.problem.get_or_insert(problem);
         }
