@@ -6,7 +6,7 @@ use std::fmt::{self, Write};
 
 use foldhash::HashMap;
 
-use crate::text::printable;
+use crate::text::{printable, shorten};
 use placement::{Point, distance, place};
 
 /// Placing nodes takes time and memory by the square of their number.
@@ -17,6 +17,12 @@ const SCALE: f64 = 130.0;
 const MARGIN: f64 = 70.0;
 const LINE: f64 = 22.0;
 const CHARACTER: f64 = 8.0;
+
+/// So many characters of a node's name are shown.
+const LONGEST_NAME: usize = 26;
+/// Pixels: how far a name stands above its node, and the height of a label.
+const RAISED: f64 = 14.0;
+const LABEL: f64 = 13.0;
 
 /// Pixels by which a link's control point is moved to make way.
 const BEND: f64 = 32.0;
@@ -65,6 +71,29 @@ pub struct Layer {
     pub caption: Option<String>,
 }
 
+/// The centre and the width of some text.
+struct Spot(Point, f64);
+
+impl Spot {
+    fn of(centre: Point, text: &str) -> Self {
+        Self(centre, text.chars().count() as f64 * CHARACTER)
+    }
+
+    fn overlaps(&self, Self([x, y], width): &Self) -> bool {
+        (self.0[0] - x).abs() < (self.1 + width) / 2.0 && (self.0[1] - y).abs() < LABEL
+    }
+}
+
+impl Dot {
+    fn label(&self) -> String {
+        shorten(&self.name, LONGEST_NAME)
+    }
+
+    fn spot(&self, [x, y]: Point) -> Spot {
+        Spot::of([x, y - RAISED - 4.0], &self.label())
+    }
+}
+
 /// A quadratic Bézier curve.
 struct Curve([Point; 3]);
 
@@ -85,14 +114,20 @@ impl Curve {
 }
 
 impl Picture {
+    /// The border on each axis, which has room for half of any name.
+    fn margins(&self) -> [f64; 2] {
+        let widest = self.nodes.iter().map(|node| node.spot([0.0; 2]).1).fold(0.0, f64::max);
+        [MARGIN.max(widest / 2.0 + CHARACTER), MARGIN]
+    }
+
     /// The centre of each node, in pixels.
     fn points(&self) -> Vec<Point> {
         let points = place(self.nodes.len(), &self.links);
         let least = |axis: usize| points.iter().map(|p| p[axis]).fold(f64::INFINITY, f64::min);
-        let corner = [least(0), least(1)];
+        let (corner, margins) = ([least(0), least(1)], self.margins());
         points
             .iter()
-            .map(|p| [0, 1].map(|axis| (p[axis] - corner[axis]) * SCALE + MARGIN))
+            .map(|p| [0, 1].map(|axis| (p[axis] - corner[axis]) * SCALE + margins[axis]))
             .collect()
     }
 
@@ -115,7 +150,8 @@ impl Picture {
         pairs.map(curve).collect()
     }
 
-    fn draw_links(&self, svg: &mut impl Write, curves: &[Curve]) -> fmt::Result {
+    fn draw_links(&self, svg: &mut impl Write, points: &[Point]) -> fmt::Result {
+        let curves = self.curves(points);
         for layer in &self.layers {
             writeln!(svg, r#"<g fill="none" {}>"#, layer.style)?;
             for &link in &layer.links {
@@ -124,13 +160,15 @@ impl Picture {
             }
             writeln!(svg, "</g>")?;
         }
-        let mut taken: Vec<Point> = Vec::new();
+        let names = self.nodes.iter().zip(points).map(|(node, &point)| node.spot(point));
+        let mut taken: Vec<Spot> = names.chain(points.iter().map(|&it| Spot(it, LINE))).collect();
         for (link, label) in &self.labels {
             // Parallel and crossing links have their middles close together.
-            let places = [0.5, 0.3, 0.7].map(|t| curves[*link].at(t));
-            let is_free = |&place: &Point| taken.iter().all(|&it| distance(it, place) > LINE);
-            let place @ [x, y] = places.into_iter().find(is_free).unwrap_or(places[0]);
-            taken.push(place);
+            let spot = |t| Spot::of(curves[*link].at(t), label);
+            let mut spots = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8].into_iter().map(spot);
+            let free = spots.find(|spot| !taken.iter().any(|it| it.overlaps(spot)));
+            let spot @ Spot([x, y], _) = free.unwrap_or(spot(0.5));
+            taken.push(spot);
             centred(svg, [x, y + 4.0], r##"font-size="11" fill="#566070""##, label)?;
         }
         Ok(())
@@ -144,7 +182,7 @@ impl Picture {
             writeln!(svg, r#"<circle cx="{x:.0}" cy="{y:.0}" r="8" {style}/>"#)?;
         }
         self.nodes.iter().zip(points).try_for_each(|(node, &[x, y])| {
-            centred(svg, [x, y - 14.0], &format!(r#"fill="{}""#, colour(node)), &node.name)
+            centred(svg, [x, y - RAISED], &format!(r#"fill="{}""#, colour(node)), &node.label())
         })
     }
 }
@@ -155,7 +193,8 @@ impl fmt::Display for Picture {
         let captions =
             self.layers.iter().filter_map(|it| Some((Some(it.style), it.caption.as_ref()?)));
         let legend: Vec<_> = captions.chain(self.notes.iter().map(|note| (None, note))).collect();
-        let extent = |axis: usize| points.iter().map(|p| p[axis]).fold(0.0, f64::max) + MARGIN;
+        let extent =
+            |axis: usize| points.iter().map(|p| p[axis]).fold(0.0, f64::max) + self.margins()[axis];
         let longest = legend.iter().map(|(_, caption)| caption.chars().count()).max().unwrap_or(0);
         let width = extent(0).max(longest as f64 * CHARACTER + MARGIN + LINE).ceil();
         let height = (extent(1) + legend.len() as f64 * LINE).ceil();
@@ -164,7 +203,7 @@ impl fmt::Display for Picture {
         let font = r#"font-family="sans-serif" font-size="13""#;
         writeln!(svg, r#"<svg xmlns="http://www.w3.org/2000/svg" {size} {font}>"#)?;
         writeln!(svg, r#"<rect width="100%" height="100%" fill="white"/>"#)?;
-        self.draw_links(svg, &self.curves(&points))?;
+        self.draw_links(svg, &points)?;
         self.draw_nodes(svg, &points)?;
         for (row, (style, caption)) in legend.into_iter().enumerate() {
             let (x, y) = (style.map_or(18.0, |_| MARGIN), extent(1) + (row as f64 - 0.5) * LINE);

@@ -64,13 +64,13 @@ impl Panels {
     fn first_samples(&self) -> Chart {
         let mut chart =
             self.chart(&format!("first {FIRST_SAMPLES} samples"), Axis::linear("sample"));
-        for (index, ((hops, times), &fitted)) in
-            self.times.iter().zip(self.fitted.values()).enumerate()
-        {
-            let first = (1..=FIRST_SAMPLES).map(|n| n as f64).zip(times.iter().copied());
-            let label = if self.times.len() <= 8 { format!("h = {hops}") } else { String::new() };
+        for &fitted in self.fitted.values() {
             let level = [(0.0, fitted), (FIRST_SAMPLES as f64, fitted)];
             chart = chart.with(Series::line("", level).color(Series::BLACK));
+        }
+        for (index, (hops, times)) in self.times.iter().enumerate() {
+            let first = (1..=FIRST_SAMPLES).map(|n| n as f64).zip(times.iter().copied());
+            let label = if self.times.len() <= 8 { format!("h = {hops}") } else { String::new() };
             chart = chart.with(Series::points(label, first).color(index));
         }
         chart

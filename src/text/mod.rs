@@ -8,4 +8,4 @@ mod printable;
 pub mod quantity;
 pub mod save;
 
-pub use printable::printable;
+pub use printable::{printable, shorten};

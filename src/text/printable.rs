@@ -18,6 +18,16 @@ pub fn printable(text: &str) -> Cow<'_, str> {
     Cow::Owned(escaped)
 }
 
+/// At most `most` characters. The middle gives way, as similar names tend to differ at their ends.
+pub fn shorten(text: &str, most: usize) -> String {
+    let characters: Vec<char> = text.chars().collect();
+    if characters.len() <= most {
+        return text.to_owned();
+    }
+    let (head, tail) = (&characters[..most / 2], &characters[characters.len() - (most - 1) / 2..]);
+    head.iter().chain(&['…']).chain(tail).collect()
+}
+
 fn steers_display(character: char) -> bool {
     character.is_control()
         // Direction marks and overrides, line separators, and the two that XML forbids.
@@ -32,6 +42,14 @@ mod tests {
     #[test]
     fn plain_names_are_kept() {
         assert_eq!(printable("Zürich \"core\" 1"), "Zürich \"core\" 1");
+    }
+
+    #[test]
+    fn long_names_lose_their_middle() {
+        assert_eq!(
+            [5, 6, 9].map(|most| shorten("Zürich-12", most)),
+            ["Zü…12", "Zür…12", "Zürich-12"]
+        );
     }
 
     #[test]

@@ -7,6 +7,7 @@ use anyhow::Result;
 use aplasia::apl::Config;
 use aplasia::plot::{self, Axis, Chart, Series};
 use aplasia::sim::{Measures, model};
+use aplasia::text::shorten;
 
 use super::report::{milliseconds, rounds};
 use super::sweep::Case;
@@ -115,19 +116,19 @@ fn curves<'a>(cases: &'a [Case<'a>]) -> (Vec<Curve<'a>>, Vec<Curve<'a>>) {
 /// A map's name without its file type, to fit in a legend.
 fn short(name: &str) -> String {
     let stem = if name.contains(':') { name } else { name.split('.').next().unwrap_or(name) };
-    stem.chars().take(18).collect()
+    shorten(stem, 40)
 }
 
 /// A chart, unless there is nothing to draw.
 fn panel(
     title: &str,
-    x: &str,
+    x: Axis,
     y: Axis,
     series: impl Iterator<Item = Option<Series>>,
 ) -> Option<Chart> {
     let mut series = series.flatten().peekable();
     series.peek()?;
-    Some(series.fold(Chart::new(title, Axis::linear(x), y), Chart::with))
+    Some(series.fold(Chart::new(title, x, y), Chart::with))
 }
 
 fn by_beta(
@@ -136,12 +137,13 @@ fn by_beta(
     curves: &[Curve<'_>],
     figure: impl Fn(&Measures) -> Option<f64>,
 ) -> Option<Chart> {
-    let styles: [Style; 3] = [Series::marked_line, Series::dashed, Series::line];
+    let lines: [Style; 3] = [Series::marked_line, Series::dashed, Series::line];
+    let markers: [Style; 3] = [Series::marked_line, Series::rings, Series::crosses];
     let series = curves.iter().map(|curve| {
         let points = curve.by_beta(|case| figure(&case.measures));
-        curve.series(styles[if points.len() > 1 { curve.look } else { 0 }], points)
+        curve.series(if points.len() > 1 { lines } else { markers }[curve.look], points)
     });
-    panel(title, "beta", y, series)
+    panel(title, Axis::linear("beta"), y, series)
 }
 
 fn share_by_beta(title: &str, curves: &[Curve<'_>], share: fn(&Measures) -> f64) -> Option<Chart> {
@@ -162,7 +164,12 @@ fn cost_by_beta(maps: &[Curve<'_>]) -> Option<Chart> {
             map.model(map.by_beta(|case| Some(modelled_cost(case)))),
         ]
     });
-    panel("Cost of a flood (dashed: eq. 3.2)", "beta", Axis::log("messages per node"), series)
+    panel(
+        "Cost of a flood (dashed: eq. 3.2)",
+        Axis::linear("beta"),
+        Axis::log("messages per node"),
+        series,
+    )
 }
 
 fn cost_by_degree(maps: &[Curve<'_>], beta: f64) -> Option<Chart> {
@@ -173,9 +180,11 @@ fn cost_by_degree(maps: &[Curve<'_>], beta: f64) -> Option<Chart> {
     let simulated = cases.iter().map(|&(degree, map)| {
         map.series(Series::marked_line, vec![(degree, map.typical().measures.messages_per_node())])
     });
-    let series = simulated.chain([Some(Series::dashed("", model))]).filter(|_| maps.len() > 1);
+    let series = simulated
+        .chain([Some(Series::dashed("", model).color(Series::BLACK))])
+        .filter(|_| maps.len() > 1);
     let title = format!("Cost at beta {beta} (dashed: eq. 3.2)");
-    panel(&title, "mean degree", Axis::linear("messages per node"), series)
+    panel(&title, Axis::linear("mean degree"), Axis::linear("messages per node"), series)
 }
 
 fn overlap_positions(curves: &[Curve<'_>], beta: f64) -> Option<Chart> {
@@ -194,7 +203,12 @@ fn overlap_positions(curves: &[Curve<'_>], beta: f64) -> Option<Chart> {
         curve.series(Series::points, dots.collect())
     });
     let title = format!("Where secondaries overlap, beta {beta}");
-    panel(&title, "hops of the primary", Axis::linear("shared link, from the source"), series)
+    panel(
+        &title,
+        Axis::linear("hops of the primary"),
+        Axis::linear("shared link, from the source"),
+        series,
+    )
 }
 
 fn distribution(
@@ -212,7 +226,7 @@ fn distribution(
             shares.filter_map(|share| Some((time(share)?, share))).collect(),
         )
     });
-    panel(title, "ms", Axis::linear(format!("share of {of}")).range(0.0, 1.0), series)
+    panel(title, Axis::linear("ms"), Axis::linear(format!("share of {of}")).range(0.0, 1.0), series)
 }
 
 fn flood_rounds(maps: &[Curve<'_>], beta: f64) -> Option<Chart> {
@@ -222,5 +236,5 @@ fn flood_rounds(maps: &[Curve<'_>], beta: f64) -> Option<Chart> {
         [map.series(Series::marked_line, simulated), map.model(model)]
     });
     let title = format!("A flood at beta {beta} (dashed: eq. 4.2)");
-    panel(&title, "round", Axis::linear("messages per node"), series)
+    panel(&title, Axis::count("round"), Axis::linear("messages per node"), series)
 }

@@ -156,6 +156,7 @@ fn curves(keys: &[&str], points: &[Point<'_>], places: &[f64], scale: &Scale) ->
         }
     }
     let (mut series, mut drawn) = (Vec::new(), Vec::new());
+    let unnamed = curves.len().saturating_sub(MAX_LEGEND);
     for (index, (label, mut members)) in curves.into_iter().enumerate() {
         members.sort_by(|a, b| a.0.total_cmp(&b.0));
         let dots = members.iter().filter_map(|(x, it)| Some((*x, it.estimate.mean()? * factor)));
@@ -174,6 +175,7 @@ fn curves(keys: &[&str], points: &[Point<'_>], places: &[f64], scale: &Scale) ->
         let all = marks.into_iter().chain([look(label, dots)]);
         series.extend(all.map(|it| it.color(index % COLORS)));
     }
+    series.extend((unnamed > 0).then(|| Series::note(format!("and {unnamed} more"))));
     series
 }
 

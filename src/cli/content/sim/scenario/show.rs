@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use anyhow::Result;
-use aplasia::plot::Chart;
+use aplasia::plot::{Chart, Series};
 use aplasia::sim::content::study::{Estimate, OVERALL, Unit};
+use aplasia::text::shorten;
 use serde::Serialize;
 
 use super::comparison::{Comparison, Line, Panel};
@@ -72,10 +73,11 @@ impl Comparison<'_> {
     }
 
     pub fn charts(&self, results: &[Done<'_>]) -> Vec<Chart> {
-        self.panels
-            .iter()
-            .map(|it| chart(&it.title, &it.scale(results), &it.points(results)))
-            .collect()
+        let noted = |it: &Panel<'_>| {
+            let notes = self.caveats.iter().map(|caveat| Series::note(shorten(caveat, 64)));
+            notes.fold(chart(&it.title, &it.scale(results), &it.points(results)), Chart::with)
+        };
+        self.panels.iter().map(noted).collect()
     }
 }
 
