@@ -3,6 +3,9 @@
 /// The separator that stands for any run of white space.
 pub const BLANKS: char = ' ';
 
+/// The same, with commas and semicolons taken for white space.
+pub const MIXED: char = '\0';
+
 /// No table has more columns than this.
 const MAX_CELLS: usize = 256;
 
@@ -17,12 +20,14 @@ pub fn split_text(line: &str, separator: char) -> Result<Vec<String>, &'static s
 }
 
 fn cut(line: &str, separator: char, has_comments: bool) -> Result<Vec<String>, &'static str> {
-    let separates = |c: char| c == separator || (separator == BLANKS && c.is_whitespace());
-    let is_padding = |c: char| c.is_whitespace() && (separator == BLANKS || c != separator);
+    let has_runs = [BLANKS, MIXED].contains(&separator);
+    let is_blank = |c: char| c.is_whitespace() || (separator == MIXED && ",;".contains(c));
+    let separates = |c: char| c == separator || (has_runs && is_blank(c));
+    let is_padding = |c: char| is_blank(c) && (has_runs || c != separator);
     let mut cells = Vec::new();
     let mut rest = line.trim_start_matches(is_padding);
     // In a spreadsheet's cell, `#N/A` is a fault to report.
-    let mark = if separator == BLANKS { "#" } else { "# " };
+    let mark = if has_runs { "#" } else { "# " };
     let is_comment = |rest: &str| has_comments && rest.starts_with(mark);
     while !rest.is_empty() && !is_comment(rest) && cells.len() < MAX_CELLS {
         let (mut cell, after) = unquote(rest)?;

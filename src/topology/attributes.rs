@@ -29,6 +29,11 @@ const UNITS: [(&str, f64); 6] = [
 
 /// The titles of a length in km.
 pub(super) const LENGTHS: [&str; 5] = ["dist", "distance", "distancekm", "lengthkm", "km"];
+/// The titles of a rate in Mb/s, and of one whose value has its unit.
+pub(super) const RATES: [&[&str]; 2] = [
+    &["ratembps", "bandwidthmbps", "capacitymbps"],
+    &["rate", "datarate", "bw", "bandwidth", "capacity"],
+];
 
 /// A node as a file gives it.
 #[derive(Default)]
@@ -73,8 +78,8 @@ impl Limits {
             }
             // The Topology Zoo's.
             "linkspeedraw" => "",
-            "rate" | "datarate" | "bw" | "bandwidth" | "capacity" if number(value).is_none() => "",
-            "ratembps" | "bandwidthmbps" | "capacitymbps" => "M",
+            _ if RATES[0].contains(&title) => "M",
+            _ if RATES[1].contains(&title) && number(value).is_none() => "",
             _ => return,
         };
         let rate = bit_rate(&format!("{value}{unit}")).ok();

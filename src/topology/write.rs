@@ -45,6 +45,7 @@ impl Topology {
                     format!("{}, a node without links", quote(self.name(node)))
                 }
                 Some(node) => format!("the name {}", quote(self.name(node))),
+                None if self.link_count() == 0 => "a map without links".to_owned(),
                 None => "this map".to_owned(),
             };
             return Err(refuse(&format!("this format cannot hold {what}; .json can")));

@@ -16,6 +16,24 @@ struct Graph<'a> {
     nodes: Vec<&'a RawValue>,
     #[serde(borrow, alias = "edges")]
     links: Vec<&'a RawValue>,
+    #[serde(borrow)]
+    graph: Option<&'a RawValue>,
+}
+
+/// Compares the port numbers that `show topology` writes with those that a topology gives.
+#[derive(Default)]
+struct Ports {
+    next: BTreeMap<String, usize>,
+    renumbered: usize,
+}
+
+impl Ports {
+    fn take(&mut self, node: &str, stated: Option<&String>) {
+        let Some(stated) = stated else { return };
+        let next = self.next.entry(node.to_owned()).or_default();
+        self.renumbered += usize::from(stated.parse() != Ok(*next));
+        *next += 1;
+    }
 }
 
 pub fn recognises(text: &str) -> bool {
@@ -36,8 +54,14 @@ pub fn parse(text: &str) -> Result<Draft, Error> {
     for (index, element) in graph.nodes.iter().enumerate() {
         node(element, index, &mut draft).map_err(in_element("node", index))?;
     }
+    let mut ports = Ports::default();
     for (index, element) in graph.links.iter().enumerate() {
-        link(element, graph.directed, &mut draft).map_err(in_element("link", index))?;
+        link(element, graph.directed, &mut ports, &mut draft).map_err(in_element("link", index))?;
+    }
+    draft.tally("ports that get other numbers, in the order of the links", ports.renumbered);
+    let whole = graph.graph.and_then(|graph| attributes(graph).ok()).unwrap_or_default();
+    if whole.get("neighbors_only").is_some_and(|value| value == "true") {
+        draft.note("this is one node's view of its neighbours, and not a whole fabric".into());
     }
     Ok(draft)
 }
@@ -49,12 +73,19 @@ fn node(element: &RawValue, index: usize, draft: &mut Draft) -> Result<(), Error
     draft.declare(attributes.get("id").unwrap_or(&index.to_string()), node)
 }
 
-fn link(element: &RawValue, directed: bool, draft: &mut Draft) -> Result<(), Error> {
+fn link(
+    element: &RawValue,
+    directed: bool,
+    ports: &mut Ports,
+    draft: &mut Draft,
+) -> Result<(), Error> {
     let (attributes, mut properties) = (attributes(element)?, Properties::directed(directed));
     let [Some(a), Some(b)] = ["source", "target"].map(|end| attributes.get(end)) else {
         return Err(Error::new("it lacks a source or a target"));
     };
     attributes.iter().try_for_each(|(key, value)| properties.set(key, value))?;
+    ports.take(a, attributes.get("source_port"));
+    ports.take(b, attributes.get("target_port"));
     draft.link([a, b], properties)
 }
 

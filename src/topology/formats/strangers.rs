@@ -3,6 +3,9 @@
 use super::{Error, edge_list, xml};
 use crate::text::decode::quote;
 
+const WEB_PAGE: &str = "a web page, not the file itself";
+const LFS_POINTER: &str = "a Git LFS pointer, not the file itself";
+
 /// How a line near the start begins, in lower case, and what that shows.
 const MARKS: [(&str, &str); 13] = [
     ("*vertices", "a Pajek network"),
@@ -17,13 +20,17 @@ const MARKS: [(&str, &str); 13] = [
     ("from mininet", "a Mininet script"),
     ("set ns [", "an ns-2 script"),
     ("mpa model", "an aSHIIP topology"),
-    ("version https://git-lfs", "a Git LFS pointer, not the file itself"),
+    ("version https://git-lfs", LFS_POINTER),
 ];
 const START_LINES: usize = 50;
 
 pub fn refuse(text: &str) -> Result<(), Error> {
     let Some(format) = resemblance(text) else { return Ok(()) };
-    Err(Error::new(format!("this looks like {format}; convert it to GraphML or an edge list")))
+    let advice = match [WEB_PAGE, LFS_POINTER].contains(&format.as_str()) {
+        true => "download the raw file",
+        false => "convert it to GraphML or an edge list",
+    };
+    Err(Error::new(format!("this looks like {format}; {advice}")))
 }
 
 fn resemblance(text: &str) -> Option<String> {
@@ -35,7 +42,7 @@ fn resemblance(text: &str) -> Option<String> {
     let first = edge_list::lines(text).next()?.1.trim();
     let is_xml = ["<?xml", "<!", "<html"].iter().any(|start| first.starts_with(start));
     Some(match xml::root_name(text).filter(|_| is_xml) {
-        Some("html" | "HTML") => "a web page, not the file itself".to_owned(),
+        Some("html" | "HTML") => WEB_PAGE.to_owned(),
         Some("gexf") => "GEXF".to_owned(),
         Some("rspec") => "a GENI RSpec".to_owned(),
         Some(root) => format!("XML with the root {}", quote(root)),

@@ -10,6 +10,15 @@ fn read(name: &str, text: &str) -> Result<Topology, Error> {
     Topology::recognise(text, Path::new(name))
 }
 
+#[test]
+fn a_rate_column_takes_every_title_that_an_attribute_may_have() {
+    for (title, cell) in [("Bandwidth (Mbps)", "10"), ("rate_mbps", "10"), ("bw", "10Mbps")] {
+        let map = read("map", &format!("from,to,delay,{title}\na,b,1,{cell}\n")).unwrap();
+        assert_eq!(crate::lab::Impairment::of(&map.links()[0]).rate, Some(1e7), "{title}");
+        assert!(map.defaults.is_empty(), "{:?}", map.defaults);
+    }
+}
+
 /// A file of each kind, its links as `a|b|delay_ms|cost`, and words of a note that it must draw.
 const FILES: &[(&str, &str, &str)] = &[
     ("linkID\tnodeID\tnodeID\tLength(Km)\n1\t7\t8\t300\n", "7|8|1.5|1", "their length"),
@@ -35,6 +44,21 @@ const FILES: &[(&str, &str, &str)] = &[
     ("3 3\n0 1 4\n1 2 5\n2 0 6\n", "0|1|4|1 1|2|5|1 2|0|6|1", "counts of nodes and links"),
     ("a,b 1.5\nb,c 2\n", "a|b|1.5|1 b|c|2|1", "all taken to separate"),
     ("a b, 1.5\nb c, 2\n", "a|b|1.5|1 b|c|2|1", "all taken to separate"),
+    ("\"a, x\" \"b, y\" 2\n\"b, y\" \"c, z\" 3\n", "a, x|b, y|2|1 b, y|c, z|3|1", ""),
+    ("a \"b, y\"\nc \"b, y\"\n", "a|b, y|1|1 c|b, y|1|1", ""),
+    ("\"a;x\",b 1.5\nb,c 2\n", "a;x|b|1.5|1 b|c|2|1", "all taken to separate"),
+    (
+        r#"{"graph": {"neighbors_only": true}, "nodes": [{"id": "a"}, {"id": "b"}],
+            "edges": [{"source": "a", "target": "b"}]}"#,
+        "a|b|1|1",
+        "neighbours",
+    ),
+    (
+        r#"{"nodes": [{"id": "a"}, {"id": "b"}],
+            "edges": [{"source": "a", "source_port": 1, "target": "b", "target_port": 0}]}"#,
+        "a|b|1|1",
+        "in the order of the links: 1",
+    ),
     ("hub,Site 1\nhub,Site 2\n", "hub|Site 1|1|1 hub|Site 2|1|1", ""),
     ("from,to,delay\na,b,\"1,200\"\nb,c,7.5\n", "a|b|1200|1 b|c|7.5|1", "read as 1200"),
     ("from,to,Delay (µs)\na,b,1500\n", "a|b|1.5|1", ""),

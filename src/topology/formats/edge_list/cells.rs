@@ -10,7 +10,7 @@ pub(super) struct Separator(char);
 impl Separator {
     const BLANKS: Self = Self(cells::BLANKS);
     /// White space, commas and semicolons alike.
-    pub const MIXED: Self = Self('\0');
+    pub const MIXED: Self = Self(cells::MIXED);
     /// In order of preference.
     const ALL: [Self; 4] = [Self('\t'), Self(';'), Self(','), Self::BLANKS];
 
@@ -36,11 +36,20 @@ impl Separator {
         links().any(|row| links().any(|other| row[0] == other[1]))
     }
 
-    /// A delay in the third cell is good evidence, unless the names hold another separator.
+    /// A delay in the third cell is good evidence, unless the names hold another separator,
+    /// or this one cuts a quoted name in two.
     fn fit(self, line: &str) -> usize {
         let cells = self.split(line).unwrap_or_default();
-        let plain = |name: &String| self != Self::BLANKS || !name.contains([',', ';']);
+        let plain = |name: &String| {
+            self != Self::BLANKS
+                || !name.contains([',', ';'])
+                || line.contains(&format!("\"{name}\""))
+        };
         let [a, b, rest @ ..] = cells.as_slice() else { return 0 };
+        let is_torn = |cell: &String| cell.matches('"').count() % 2 == 1;
+        if is_torn(a) && is_torn(b) && !line.contains("\"\"") {
+            return 0;
+        }
         match (rest.first().map(|delay| number(delay).is_some()), plain(a) && plain(b)) {
             (Some(true), true) => 3,
             (Some(true), false) | (None, true) => 2,
@@ -60,10 +69,7 @@ impl Separator {
     }
 
     fn split(self, line: &str) -> Result<Vec<String>, &'static str> {
-        let mut cells = match self {
-            Self::MIXED => cells::split(&line.replace([',', ';'], " "), cells::BLANKS),
-            _ => cells::split(line, self.0),
-        }?;
+        let mut cells = cells::split(line, self.0)?;
         // NetworkX ends each line with the link's attributes, even when there are none.
         while cells.pop_if(|cell| cell.is_empty() || cell == "{}").is_some() {}
         Ok(cells)

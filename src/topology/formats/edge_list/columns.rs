@@ -2,7 +2,7 @@
 
 use crate::text::cells::title;
 use crate::text::decode::number;
-use crate::topology::attributes::{LENGTHS, MILLISECONDS, unit_of_delay};
+use crate::topology::attributes::{LENGTHS, MILLISECONDS, RATES, unit_of_delay};
 
 /// The position of each column.
 #[derive(Clone, Copy, PartialEq)]
@@ -13,7 +13,8 @@ pub(super) struct Columns {
     pub unit: f64,
     pub cost: Option<usize>,
     pub length: Option<usize>,
-    pub rate: Option<usize>,
+    /// With its title, which may hold its unit.
+    pub rate: Option<(usize, &'static str)>,
     pub loss: Option<usize>,
     /// How many cells a row may have.
     pub width: usize,
@@ -24,9 +25,8 @@ const TARGETS: [&str; 6] = ["target", "dst", "to", "destination", "dest", "end"]
 /// What stands for a delay where no title says `delay` or `latency`.
 const VAGUE_DELAYS: [&str; 2] = ["ms", "weight"];
 const COSTS: [&str; 2] = ["cost", "metric"];
-/// Titles that stand where a delay would, and are none.
-const OTHERS: [&str; 8] =
-    ["capacity", "bandwidth", "bw", "rate", "speed", "length", "link", "edge"];
+/// Titles that stand where a delay would, and are none. So do those of rates.
+const OTHERS: [&str; 4] = ["speed", "length", "link", "edge"];
 /// Titles that real nodes might have as names.
 const VAGUE_ENDS: [[&str; 2]; 4] =
     [["node", "node"], ["node1", "node2"], ["nodea", "nodeb"], ["u", "v"]];
@@ -71,9 +71,11 @@ impl Columns {
         let mut others = (0..row.len()).filter(|&at| !taken.contains(&Some(at)));
         let ends = named_ends.or_else(|| Some([others.next()?, others.next()?]))?;
         let width = row.len().max(Self::PLAIN.width);
-        let (rate, loss) = (find(&["rate", "bandwidth"]), find(&["loss"]));
+        let rate = RATES.into_iter().flatten().find_map(|&title| Some((find(&[title])?, title)));
+        let loss = find(&["loss"]);
         let titled = Self { ends, delay, unit, cost, length, rate, loss, width };
-        if delay.or(cost).is_some() || (row.len() > 2 && length.or(find(&OTHERS)).is_some()) {
+        let has_other = rate.is_some() || length.or(find(&OTHERS)).is_some();
+        if delay.or(cost).is_some() || (row.len() > 2 && has_other) {
             return Some(titled);
         }
         if ends.iter().any(|&at| is_data(&row[at])) {

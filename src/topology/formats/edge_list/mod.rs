@@ -7,6 +7,7 @@ mod first_row;
 use super::{Draft, Error, Properties};
 use crate::text::decode::quote;
 use crate::text::grouping::Grouping;
+use crate::topology::attributes::Limits;
 use cells::Separator;
 use columns::Columns;
 
@@ -81,7 +82,7 @@ fn find_header(rows: &[Vec<String>], draft: &mut Draft) -> Option<(usize, Column
     if columns == Columns::PLAIN {
         draft.note(format!("a row taken for a header: {}", quote(&rows[index].join(" "))));
     }
-    note_unused(&rows[index], columns, draft);
+    note_unused(&rows[index], &rows[index + 1..], columns, draft);
     Some((index + 1, columns))
 }
 
@@ -92,12 +93,20 @@ fn commented_header(text: &str, separator: Separator, draft: &mut Draft) -> Opti
     let [titles, cells] =
         [comment, first].map(|it| separator.split_leniently(it).unwrap_or_default());
     let columns = Columns::from_comment(&titles).filter(|_| titles.len() == cells.len())?;
-    note_unused(&titles, columns, draft);
+    note_unused(&titles, &[cells], columns, draft);
     Some(columns)
 }
 
-fn note_unused(titles: &[String], columns: Columns, draft: &mut Draft) {
+fn note_unused(titles: &[String], sample: &[Vec<String>], columns: Columns, draft: &mut Draft) {
     let Columns { ends: [a, b], delay, cost, length, rate, loss, .. } = columns;
+    let has_unit = |&(at, title): &(usize, &str)| {
+        sample.iter().filter_map(|row| row.get(at)).any(|cell| {
+            let mut limits = Limits::default();
+            limits.set(title, cell);
+            limits.bits_per_second.is_some()
+        })
+    };
+    let rate = rate.filter(has_unit).map(|(at, _)| at);
     let used = [Some(a), Some(b), delay, cost, length, rate, loss];
     for (at, title) in titles.iter().enumerate() {
         if !title.is_empty() && !used.contains(&Some(at)) {
@@ -121,7 +130,7 @@ fn link_in<'a>(
     if let Some(delay) = columns.delay.map(cell).filter(|delay| !delay.is_empty()) {
         properties.set_delay(&delays.undo(delay), columns.unit)?;
     }
-    properties.set("rate", columns.rate.map_or("", cell))?;
+    columns.rate.map_or(Ok(()), |(at, title)| properties.set(title, cell(at)))?;
     properties.set("loss", columns.loss.map_or("", cell))?;
     properties.set("cost", &costs.undo(columns.cost.map_or("", cell)))?;
     properties.set("km", &lengths.undo(columns.length.map_or("", cell)))?;
