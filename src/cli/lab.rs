@@ -13,7 +13,7 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use aplasia::lab::keeper::{self, KeptLab};
-use aplasia::lab::{Layout, NodeAction};
+use aplasia::lab::{Layout, NodeAction, enclosing_lab};
 
 use super::{UsageError, output};
 
@@ -22,10 +22,9 @@ use super::{UsageError, output};
 #[command(after_help = "Example:\n  aplasia lab up ring:6\n  \
     aplasia lab exec n0 -- ping -c 3 10.0.0.4\n  aplasia lab down")]
 pub struct Args {
-    /// The lab's name, so that several can run at once
-    #[arg(long, global = true, value_name = "NAME", default_value = "default")]
-    #[arg(value_parser = keeper::parse_name)]
-    lab: String,
+    /// The lab's name, so that several can run at once [default: `default`, or under `lab exec` that lab]
+    #[arg(long, global = true, value_name = "NAME", value_parser = keeper::parse_name)]
+    lab: Option<String>,
     #[command(subcommand)]
     action: Action,
 }
@@ -52,6 +51,7 @@ enum Action {
 }
 
 pub fn run(Args { lab, action }: Args) -> Result<ExitCode> {
+    let lab = lab.or_else(enclosing_lab).unwrap_or("default".to_owned());
     match action {
         Action::Up(args) => return up::run(&lab, args),
         Action::List(args) => list::run(args)?,

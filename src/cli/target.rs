@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use aplasia::control::{Client, find_socket, socket_of};
+use aplasia::lab::enclosing_lab;
 use aplasia::lab::keeper::{self, KeptLab};
 
 use super::UsageError;
@@ -32,9 +33,18 @@ impl Target {
         Client::connect(&match (&self.control, &self.lab, &self.name) {
             (Some(socket), ..) => socket.clone(),
             (None, Some(lab), name) => socket_in(lab, name.as_deref())?,
-            (None, None, Some(name)) => socket_of(name)?,
+            (None, None, Some(name)) => socket_of(&self.own_name(name))?,
             (None, None, None) => find_socket()?,
         })
+    }
+
+    /// What a node calls itself. A lab has other names for it too.
+    pub fn own_name(&self, name: &str) -> String {
+        let in_lab = || {
+            let layout = KeptLab::find(&self.lab.clone().or_else(enclosing_lab)?).ok()?.layout;
+            Some(layout.sites[layout.find(name)?].name.clone())
+        };
+        in_lab().unwrap_or_else(|| name.to_owned())
     }
 }
 

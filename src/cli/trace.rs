@@ -47,7 +47,8 @@ struct Hop {
     error: Option<String>,
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
+pub fn run(mut args: Args) -> Result<ExitCode> {
+    args.probe.translate(&args.target);
     let mut client = args.target.connect()?;
     let atlas = Atlas::of(&mut client)?;
     let course = args.probe.course(&atlas)?;

@@ -2,7 +2,7 @@
 //!
 //! A [`Forwarder`] takes the time and packets. It gives packets to send, and the time at which it
 //! next wants to run. It is generic over the [`Name`], so that a simulator can run it on integers.
-//! `docs/content-sim.md` explains the strategies.
+//! `docs/content.md` explains the strategies.
 
 mod config;
 mod course;

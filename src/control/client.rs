@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use nix::sys::socket::{MsgFlags, send};
+use nix::sys::socket::{MsgFlags, getsockopt, send, sockopt::PeerCredentials};
 use serde::de::DeserializeOwned;
 
 use super::{
@@ -45,6 +45,11 @@ impl Client {
         Ok(Self { socket: socket.to_owned(), stream: BufReader::new(stream) })
     }
 
+    /// The node's process, which the kernel tells even if the node hangs.
+    pub fn pid(&self) -> Option<u32> {
+        getsockopt(self.stream.get_ref(), PeerCredentials).ok()?.pid().try_into().ok()
+    }
+
     /// The node, its ports and its neighbours.
     pub fn status(&mut self) -> Result<Status> {
         self.ask(&Request::Status, PATIENCE)
@@ -55,7 +60,7 @@ impl Client {
         self.ask(&Request::Paths, PATIENCE)
     }
 
-    /// The fabric as the node knows it. A node of the first release tells only of its neighbours.
+    /// The fabric as the node knows it. A node of version 0.1 tells only of its neighbours.
     pub fn topology(&mut self) -> Result<TopologyReport> {
         match self.ask(&Request::Topology, PATIENCE) {
             Err(error) if error.to_string().starts_with(NOT_UNDERSTOOD) => {

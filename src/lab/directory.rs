@@ -4,6 +4,7 @@
 //! drops the lock when that process ends and otherwise names it, so no stale process id
 //! is ever believed.
 
+use std::env;
 use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::os::unix::fs::MetadataExt;
@@ -96,6 +97,13 @@ pub(super) fn names() -> Result<Vec<String>> {
     let mut names: Vec<_> = fs::read_dir(parent_of_labs()?)?.flatten().filter_map(name).collect();
     names.sort();
     Ok(names)
+}
+
+/// The lab under whose `lab exec` this process runs.
+pub fn enclosing_lab() -> Option<String> {
+    let directory = PathBuf::from(env::var_os("APLASIA_RUN_DIR")?);
+    let name = directory.file_name()?.to_str()?.strip_prefix(PREFIX)?;
+    directory.join(LOCK_FILE).exists().then(|| name.to_owned())
 }
 
 fn parent_of_labs() -> Result<PathBuf> {

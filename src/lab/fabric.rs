@@ -41,6 +41,9 @@ impl Lab {
     /// Makes the namespaces, links and hosts, and starts no node.
     pub fn wire(rig: Rig, plan: &Plan) -> Result<Self> {
         plan.check()?;
+        if plan.backend == Backend::Dpdk {
+            rig.check_memif()?;
+        }
         let ends = |link: &Link| link.ends().map(|end| End { node: end.node(), port: end.port() });
         let links = plan.topology.links().iter().map(ends).collect();
         let layout = Layout { backend: plan.backend, sites: Vec::new(), links };
@@ -80,6 +83,7 @@ impl Lab {
                 node.spawn()?;
             }
         }
+        report(Progress { stage: "starting", done: 0, total });
         self.converge_unhindered(report)
     }
 
@@ -231,6 +235,7 @@ impl Lab {
         arguments.extend(self.port_specs(index).map(|spec| format!("--port={spec}")));
         arguments.extend(plan.costs_of(index).map(|cost| format!("--cost={cost}")));
         arguments.extend(plan.mtu.map(|mtu| format!("--mtu={mtu}")));
+        arguments.extend(plan.savings(index));
         let (mut hosts, mut host_namespaces) = (Vec::new(), Vec::new());
         for (nth, host) in plan.hosts_of(index, &label).into_iter().enumerate() {
             let namespace = host.attach(&switch, &Host::port(nth), plan.mtu)?;
@@ -280,7 +285,7 @@ impl Drop for Lab {
     fn drop(&mut self) {
         // Closing a packet socket takes the kernel a while, so let the nodes end side by side.
         for node in &self.nodes {
-            let _ = node.signal(Signal::SIGTERM);
+            let _ = node.ask_to_end();
         }
     }
 }

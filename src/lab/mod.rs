@@ -28,12 +28,13 @@ mod raw_socket;
 mod relay;
 pub mod replay;
 mod rig;
+mod size;
 pub mod traffic;
 mod wait;
 
 pub use convergence::Progress;
 pub use device::{Device, veth};
-pub use directory::Directory;
+pub use directory::{Directory, enclosing_lab};
 pub use fabric::Lab;
 pub use host::{HOST_DEVICE, Host};
 pub use impairment::{Change, Impairment, Rate};

@@ -21,6 +21,7 @@ pub(super) fn node_names(topology: &Topology) -> Vec<String> {
 pub(super) fn labels(topology: &Topology, reserved: &[&str]) -> Vec<String> {
     let is_mark = |character: char| !character.is_ascii_alphanumeric();
     let shape = |name: &str| {
+        let name = deunicode::deunicode_with_tofu(name, " ");
         let words = name.split(|character| is_mark(character) && !"-_.".contains(character));
         let words = words.map(|word| word.trim_matches(is_mark)).filter(|word| !word.is_empty());
         let mut label = words.collect::<Vec<_>>().join("-");
@@ -80,8 +81,8 @@ mod tests {
 
     #[test]
     fn labels_are_plain_and_differ_in_any_case() {
-        let names = ["St. Louis, MO", "a b", "A-B", "r1.nyc", "../..", "東京", "Host"];
-        let expected = ["St-Louis-MO", "a-b-2", "A-B", "r1.nyc", "node", "node-6", "Host-7"];
+        let names = ["St. Louis, MO", "a b", "A-B", "r1.nyc", "../..", "Zürich", "Host"];
+        let expected = ["St-Louis-MO", "a-b-2", "A-B", "r1.nyc", "node", "Zurich", "Host-7"];
         assert_eq!(labels(&map(&names), &["host"]), expected);
     }
 }

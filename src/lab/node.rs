@@ -145,8 +145,13 @@ impl Node {
 
     /// Ends it with SIGTERM.
     pub fn stop(&mut self) -> Result<ExitStatus> {
-        self.signal(Signal::SIGTERM)?;
+        self.ask_to_end()?;
         self.wait()
+    }
+
+    /// A paused node must run again to see the signal.
+    pub(super) fn ask_to_end(&self) -> Result<()> {
+        self.signal(Signal::SIGTERM).and_then(|()| self.signal(Signal::SIGCONT))
     }
 
     /// Waits for it to end.
@@ -166,7 +171,7 @@ impl Node {
 
 impl Drop for Node {
     fn drop(&mut self) {
-        let _ = self.signal(Signal::SIGTERM);
+        let _ = self.ask_to_end();
         let start = Instant::now();
         while matches!(self.try_wait(), Ok(None)) && start.elapsed() < GRACE {
             thread::sleep(Duration::from_millis(2));

@@ -4,11 +4,12 @@ use std::collections::HashMap;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 
 use super::{Directory, Namespace, Node};
 
-/// The longest name that goes into a socket's path, which has room for 107 bytes.
+/// The longest path of a socket, and the longest name that goes into one.
+const LONGEST_PATH: usize = 107;
 const LONGEST_FILE_NAME: usize = 24;
 
 /// A place to run nodes. Declare it before them, so that it is dropped after them.
@@ -54,7 +55,23 @@ impl Rig {
         let fits = is_plain(name) && !self.names.iter().any(|taken| taken == name);
         let file = if fits { name.to_owned() } else { format!("@{}", self.names.len()) };
         self.names.push(name.to_owned());
-        Ok(Node::new(name, command, &self.directory().join(file)))
+        let node = Node::new(name, command, &self.directory().join(file));
+        ensure!(
+            node.control().as_os_str().len() <= LONGEST_PATH,
+            "{} is too long for a socket; set APLASIA_RUN_DIR to a shorter path",
+            node.control().display()
+        );
+        Ok(node)
+    }
+
+    /// Fails if DPDK would cut the path of a memif's socket into several arguments.
+    pub(super) fn check_memif(&self) -> Result<()> {
+        let directory = self.directory().to_string_lossy();
+        ensure!(
+            !directory.contains([',', '[', ']']),
+            "DPDK takes no comma or bracket in {directory}; set APLASIA_RUN_DIR to another path"
+        );
+        Ok(())
     }
 
     /// The port SPEC for one end of memif cable number `cable`. It is the node's `port`th.

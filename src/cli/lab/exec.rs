@@ -15,6 +15,7 @@ use aplasia::lab::keeper::KeptLab;
 use aplasia::text::printable;
 use nix::mount::{MsFlags, mount};
 use nix::sched::{CloneFlags, unshare};
+use nix::unistd::sethostname;
 
 use super::find;
 
@@ -54,6 +55,8 @@ pub fn run(name: &str, args: Args) -> Result<Infallible> {
     let shell = env::var_os("SHELL").filter(|shell| !shell.is_empty()).unwrap_or("sh".into());
     if args.command.is_empty() && io::stdin().is_terminal() {
         log::info!("this shell is on {} of lab {name}; `exit` leaves it", printable(&args.node));
+        // Most prompts show it.
+        let _ = unshare(CloneFlags::CLONE_NEWUTS).and_then(|()| sethostname(&site.label));
     }
     let (program, arguments) = args.command.split_first().unwrap_or((&shell, &[]));
     let mut command = Command::new(program);

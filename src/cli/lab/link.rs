@@ -21,13 +21,13 @@ pub struct Args {
     /// What the link does from now on
     #[arg(required_unless_present_any = ["delay", "rate", "loss"])]
     state: Option<LinkState>,
-    /// The delay each way, in milliseconds
+    /// The delay each way, in milliseconds, or none
     #[arg(long, value_name = "MS", value_parser = parse_delay, allow_negative_numbers = true)]
     delay: Option<Duration>,
     /// Bits a second each way, such as 100M, or none
     #[arg(long, value_parser = parse_rate, allow_negative_numbers = true)]
     rate: Option<Rate>,
-    /// The chance that a link loses a frame, such as 0.01 or 1%
+    /// The chance that a link loses a frame, such as 0.01 or 1%, or none
     #[arg(long, value_name = "P", value_parser = parse_loss, allow_negative_numbers = true)]
     loss: Option<f64>,
 }
@@ -55,6 +55,7 @@ fn parse_rate(text: &str) -> Result<Rate, &'static str> {
 }
 
 pub fn parse_loss(text: &str) -> Result<f64, &'static str> {
+    let text = if text == "none" { "0" } else { text };
     let (number, whole) = text.strip_suffix('%').map_or((text, 1.0), |number| (number, 100.0));
     let loss = number.parse().ok().map(|number: f64| number / whole);
     loss.filter(|loss| (0.0..=1.0).contains(loss)).ok_or("write from 0 to 1, or from 0% to 100%")
@@ -69,6 +70,7 @@ mod tests {
         assert_eq!(parse_delay("0.25ms"), Ok(Duration::from_micros(250)));
         assert_eq!(parse_rate("2.5Gbit/s"), Ok(Rate::Bits(2.5e9)));
         assert_eq!([parse_loss("50%"), parse_loss("0.5")], [Ok(0.5); 2]);
+        assert_eq!(parse_loss("none"), Ok(0.0));
         for bad in ["", "-1", "nan", "inf", "1e30", "fast"] {
             assert!(parse_delay(bad).is_err() && parse_rate(bad).is_err(), "{bad}");
             assert!(parse_loss(bad).is_err(), "{bad}");

@@ -13,7 +13,7 @@ const LEAST_MTU: i64 = 1280;
 
 #[derive(clap::Args)]
 pub struct Shape {
-    /// A file (edge list, GML, GraphML, Rocketfuel .intra) or a generator: bus:7, ring:6,
+    /// A map in any format that `aplasia topo` reads, or a generator: bus:7, ring:6,
     /// grid:4x4, torus:4x4, tree:5, fat-tree:4, random:30:4
     topology: String,
     /// The nodes that get a host

@@ -5,7 +5,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
-use aplasia::control::{Client, DestinationReport, Status};
+use aplasia::control::{Client, DestinationReport, PathReport, Status};
 use aplasia::lab::drawing::Drawing;
 use aplasia::lab::keeper::KeptLab;
 use aplasia::lab::{Backend, End, Host, Layout, RelayReport, Site};
@@ -83,8 +83,7 @@ pub fn run(name: &str, args: Args) -> Result<()> {
         [from, to] => Some(paths_between(layout, from, to)?),
         _ => None,
     };
-    let ask = |site: &Site| Client::connect(&site.control).and_then(|mut node| node.status()).ok();
-    let statuses: Vec<Option<Status>> = layout.sites.iter().map(ask).collect();
+    let (nodes, statuses): (Vec<_>, Vec<_>) = layout.sites.iter().map(NodeRow::ask).unzip();
     let relays = lab.relays().unwrap_or_else(|_| {
         log::warn!("the lab's keeper is busy, so delays, rates and losses are not shown");
         vec![None; layout.links.len()]
@@ -94,7 +93,7 @@ pub fn run(name: &str, args: Args) -> Result<()> {
         lab: name,
         backend: layout.backend,
         directory,
-        nodes: layout.sites.iter().zip(&statuses).map(NodeRow::of).collect(),
+        nodes,
         links: links.map(|(&ends, relay)| LinkRow::of(layout, &statuses, ends, relay)).collect(),
         paths: paths.as_ref().map(|(_, paths)| paths),
     };
@@ -114,6 +113,8 @@ pub fn run(name: &str, args: Args) -> Result<()> {
 
 fn paths_between(layout: &Layout, from: &str, to: &str) -> Result<(usize, DestinationReport)> {
     let (source, target) = (find(layout, from)?, find(layout, to)?);
+    let is_running = Client::connect(&layout.sites[source].control).is_ok();
+    ensure!(is_running, "{from} is not running; start it with `aplasia lab node`");
     let paths = layout.paths(source, target);
     let is_edge = layout.sites[source].is_edge();
     ensure!(paths.is_ok() || is_edge, "{from} is a core node and keeps no paths; start at an edge");
@@ -121,19 +122,28 @@ fn paths_between(layout: &Layout, from: &str, to: &str) -> Result<(usize, Destin
 }
 
 impl<'a> NodeRow<'a> {
-    fn of((site, status): (&'a Site, &Option<Status>)) -> Self {
-        Self {
+    fn ask(site: &'a Site) -> (Self, Option<Status>) {
+        let mut client = Client::connect(&site.control).ok();
+        let status = client.as_mut().and_then(|client| client.status().ok());
+        // One that ended while it was asked has left no socket to connect to.
+        let client = client.filter(|_| status.is_some() || Client::connect(&site.control).is_ok());
+        let row = Self {
             name: &site.name,
             id: site.id,
-            state: if status.is_some() { "running" } else { "stopped" },
-            pid: status.as_ref().map(|status| status.node.pid),
+            state: match (&client, &status) {
+                (_, Some(_)) => "running",
+                (Some(_), None) => "hung",
+                (None, None) => "stopped",
+            },
+            pid: client.and_then(|client| client.pid()),
             control: &site.control,
             log: &site.log,
             hosts: site.hosts.iter().map(|(host, _)| host).collect(),
             host_address: site.hosts.first().map(|(host, _)| host.ipv4),
             host_address_v6: site.hosts.first().map(|(host, _)| host.ipv6),
             face: site.transport(),
-        }
+        };
+        (row, status)
     }
 }
 
@@ -204,9 +214,14 @@ impl Report<'_> {
         self.print_links()?;
         output::line("")?;
         let paths = self.paths.iter().flat_map(|paths| {
-            [("primary", &paths.primary), ("secondary", &paths.secondary)].map(|(rank, path)| {
-                [rank.to_owned(), or_dash(path.as_ref().map(|path| path.nodes.join(" > ")))]
-            })
+            let both = [("primary", &paths.primary), ("secondary", &paths.secondary)];
+            let [first, second] = both.map(|(_, path)| path.as_ref().map(|path| &path.nodes));
+            let line = move |path: &PathReport| match first == second {
+                // Only ports tell parallel links apart.
+                true => format!("{}, by ports {:?}", path.nodes.join(" > "), path.ports),
+                false => path.nodes.join(" > "),
+            };
+            both.map(|(rank, path)| [rank.to_owned(), or_dash(path.as_ref().map(line))])
         });
         let logs = ["logs".to_owned(), self.directory.join("*.log").display().to_string()];
         output::table(["", ""], paths.chain([logs]))

@@ -35,6 +35,9 @@ pub fn run(name: &str, args: Args) -> Result<ExitCode> {
     let has_stores = args.flags.iter().any(|flag| flag.split('=').next() == Some("--store"));
     let plan = if has_stores { plan.faces() } else { plan };
     let plan = args.conditions.apply(plan)?;
+    if let Some(savings) = (nodes > 0).then(|| plan.savings(0)).filter(|it| !it.is_empty()) {
+        log::info!("in a lab of this size, the nodes run with {}", savings.join(" "));
+    }
     match keeper::fork()? {
         Fork::Keeper(keeper) => build(keeper, name, &plan)?,
         Fork::Starter { detached: false } => return Ok(ExitCode::FAILURE),

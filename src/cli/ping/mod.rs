@@ -62,7 +62,8 @@ struct Pinger<'a> {
     tally: Tally,
 }
 
-pub fn run(args: Args) -> Result<ExitCode> {
+pub fn run(mut args: Args) -> Result<ExitCode> {
+    args.probe.translate(&args.target);
     let mut client = args.target.connect()?;
     let atlas = Atlas::of(&mut client)?;
     let heading = describe(&args.probe.course(&atlas)?, &atlas);

@@ -9,6 +9,8 @@ use aplasia::text::quantity::seconds;
 use aplasia::wire::{MAX_PORT, NodeId, Port};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
+use crate::cli::target::Target;
+
 #[derive(clap::Args)]
 #[command(about = None, long_about = None)]
 pub struct Probe {
@@ -43,6 +45,11 @@ impl Probe {
 
     pub fn names_a_way(&self) -> bool {
         self.node.is_some() || !self.route.is_empty()
+    }
+
+    /// Takes a lab's name for the node to reach.
+    pub fn translate(&mut self, target: &Target) {
+        self.node = self.node.as_deref().map(|name| target.own_name(name));
     }
 
     /// The way that the flags name, or else the way to the farthest node.

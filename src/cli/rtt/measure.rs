@@ -63,7 +63,8 @@ pub struct Args {
     rig: RigOptions,
 }
 
-pub fn run(args: &Args) -> Result<()> {
+pub fn run(mut args: Args) -> Result<()> {
+    args.probe.translate(&args.target);
     [&args.out, &args.fit.plot].into_iter().flatten().try_for_each(|path| save::check(path))?;
     catch_interrupts()?;
     let mut samples = Samples::default();

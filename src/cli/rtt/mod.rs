@@ -24,7 +24,7 @@ enum Command {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     match args.command {
-        Command::Measure(args) => measure::run(&args),
+        Command::Measure(args) => measure::run(*args),
         Command::Fit(args) => fit::run(args),
     }?;
     Ok(ExitCode::SUCCESS)

@@ -4,6 +4,8 @@ use std::fs;
 
 use anyhow::Result;
 use aplasia::lab::Backend;
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
 use serde_json::{Value, json};
 
 use super::flag;
@@ -37,6 +39,34 @@ fn a_killed_node_restarts_and_forwards_again(backend: Backend) -> Result<()> {
     eventually("the cut to last", || Ok(user.status("default")?["links"][3]["state"] == "down"))?;
     user.run("lab down")?;
     user.assert_nothing_is_left()
+}
+
+#[test]
+fn a_paused_node_shows_as_hung_and_can_be_stopped() -> Result<()> {
+    let user = User::new()?;
+    user.run("lab up bus:2")?;
+    let pid = user.status("default")?["nodes"][1]["pid"].as_i64().unwrap();
+    kill(Pid::from_raw(pid as i32), Signal::SIGSTOP)?;
+    let node = &user.status("default")?["nodes"][1];
+    assert_eq!([&node["state"], &node["pid"]], [&json!("hung"), &json!(pid)]);
+    user.run("lab node n1 stop")?;
+    assert!(
+        complaint_of(&mut user.command("lab status --paths n1 n0"), 1)?.contains("not running")
+    );
+    Ok(())
+}
+
+#[test]
+fn a_run_directory_that_sockets_cannot_use_is_named() -> Result<()> {
+    let user = User::new()?;
+    let long = (Backend::AfPacket, "x".repeat(100));
+    let with_comma = cfg!(feature = "dpdk").then(|| (Backend::Dpdk, "a,b".to_owned()));
+    for (backend, directory) in [long].into_iter().chain(with_comma) {
+        let mut up = user.command(&format!("lab up bus:2 {}", flag(backend)));
+        up.env("APLASIA_RUN_DIR", user.home.path().join(directory));
+        assert!(complaint_of(&mut up, 1)?.contains("set APLASIA_RUN_DIR"));
+    }
+    Ok(())
 }
 
 #[test]
