@@ -6,6 +6,7 @@ mod export;
 mod link;
 mod list;
 mod shape;
+mod size;
 mod status;
 mod up;
 
@@ -22,7 +23,7 @@ use super::{UsageError, output};
 #[command(after_help = "Example:\n  aplasia lab up ring:6\n  \
     aplasia lab exec n0 -- ping -c 3 10.0.0.4\n  aplasia lab down")]
 pub struct Args {
-    /// The lab's name, so that several can run at once [default: `default`, or under `lab exec` that lab]
+    /// The lab's name, so that several can run at once. `lab exec` passes it on [default: default]
     #[arg(long, global = true, value_name = "NAME", value_parser = keeper::parse_name)]
     lab: Option<String>,
     #[command(subcommand)]

@@ -145,7 +145,7 @@ impl<P: Pool> Worker<P> {
                 if self.must_poll {
                     // A NIC's ring can fill in the time of a turn.
                     relief.resign();
-                } else if relief.serve(now, traffic, &shared) {
+                } else if relief.serve(now, traffic, || shared.has_punts()) {
                     now = Instant::now();
                     continue;
                 }

@@ -115,7 +115,11 @@ fn refuse_misspelling(argument: &str) -> Result<(), String> {
 
 /// For one argument that it does not know, memif forgets all, and takes the machine's default socket.
 fn check_for_memif(argument: &str) -> Result<(), String> {
-    let known = "id, role, bsize, rsize, socket, socket-abstract, owner-uid, owner-gid, mac, zero-copy, secret";
+    let mut known =
+        "id, role, bsize, rsize, socket, socket-abstract, mac, zero-copy, secret".to_owned();
+    if !super::dpdk_version().is_some_and(|version| version.starts_with("22.")) {
+        known += ", owner-uid, owner-gid";
+    }
     let key = argument.split('=').next().unwrap_or_default();
     match known.split(", ").any(|it| it == key) {
         true => Ok(()),

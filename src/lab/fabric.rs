@@ -4,7 +4,6 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use nix::sys::signal::Signal;
 
 use super::cable::Cable;
 use super::names::{labels, node_names};
@@ -235,7 +234,6 @@ impl Lab {
         arguments.extend(self.port_specs(index).map(|spec| format!("--port={spec}")));
         arguments.extend(plan.costs_of(index).map(|cost| format!("--cost={cost}")));
         arguments.extend(plan.mtu.map(|mtu| format!("--mtu={mtu}")));
-        arguments.extend(plan.savings(index));
         let (mut hosts, mut host_namespaces) = (Vec::new(), Vec::new());
         for (nth, host) in plan.hosts_of(index, &label).into_iter().enumerate() {
             let namespace = host.attach(&switch, &Host::port(nth), plan.mtu)?;

@@ -28,7 +28,6 @@ mod raw_socket;
 mod relay;
 pub mod replay;
 mod rig;
-mod size;
 pub mod traffic;
 mod wait;
 

@@ -5,7 +5,7 @@ use std::fmt;
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 
-use super::{Host, Impairment, size};
+use super::{Host, Impairment};
 use crate::topology::{Link, Topology};
 
 /// The most nodes in a lab, each being a process with a few threads.
@@ -130,11 +130,6 @@ impl Plan {
     /// How many hosts it has.
     pub fn host_count(&self) -> usize {
         self.edges.len() * self.hosts_per_edge
-    }
-
-    /// The arguments that a node gets because the lab is large.
-    pub fn savings(&self, node: usize) -> Vec<String> {
-        size::savings(self.node_count(), &self.flags[node])
     }
 
     pub(super) fn hosts_of(&self, node: usize, label: &str) -> Vec<Host> {

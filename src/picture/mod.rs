@@ -12,7 +12,7 @@ use placement::{Point, distance, place};
 /// Placing nodes takes time and memory by the square of their number.
 pub const MOST_NODES: usize = 2000;
 
-/// Pixels: the length of a link, the border, a line of the legend, and a character of it.
+/// Pixels: the least length of a link, the border, a line of the legend, and a character of it.
 const SCALE: f64 = 130.0;
 const MARGIN: f64 = 70.0;
 const LINE: f64 = 22.0;
@@ -114,10 +114,13 @@ impl Curve {
 }
 
 impl Picture {
+    fn widest_name(&self) -> f64 {
+        self.nodes.iter().map(|node| node.spot([0.0; 2]).1).fold(0.0, f64::max)
+    }
+
     /// The border on each axis, which has room for half of any name.
     fn margins(&self) -> [f64; 2] {
-        let widest = self.nodes.iter().map(|node| node.spot([0.0; 2]).1).fold(0.0, f64::max);
-        [MARGIN.max(widest / 2.0 + CHARACTER), MARGIN]
+        [MARGIN.max(self.widest_name() / 2.0 + CHARACTER), MARGIN]
     }
 
     /// The centre of each node, in pixels.
@@ -125,9 +128,10 @@ impl Picture {
         let points = place(self.nodes.len(), &self.links);
         let least = |axis: usize| points.iter().map(|p| p[axis]).fold(f64::INFINITY, f64::min);
         let (corner, margins) = ([least(0), least(1)], self.margins());
+        let scale = SCALE.max(self.widest_name());
         points
             .iter()
-            .map(|p| [0, 1].map(|axis| (p[axis] - corner[axis]) * SCALE + margins[axis]))
+            .map(|p| [0, 1].map(|axis| (p[axis] - corner[axis]) * scale + margins[axis]))
             .collect()
     }
 

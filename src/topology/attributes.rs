@@ -69,22 +69,25 @@ pub(crate) struct Limits {
 impl Limits {
     /// Takes an attribute with this [`title`], if it is one of them and its unit is clear.
     pub(super) fn set(&mut self, title: &str, value: &str) {
-        let unit = match title {
-            "loss" => {
-                let percent = value.strip_suffix('%').and_then(number);
-                let percent = percent.filter(|percent| (0.0..=100.0).contains(percent));
-                self.lost_per_billion = percent.map(|percent| (percent * 1e7).round() as u32);
-                return;
-            }
-            // The Topology Zoo's.
-            "linkspeedraw" => "",
-            _ if RATES[0].contains(&title) => "M",
-            _ if RATES[1].contains(&title) && number(value).is_none() => "",
-            _ => return,
-        };
-        let rate = bit_rate(&format!("{value}{unit}")).ok();
-        self.bits_per_second = rate.and_then(|rate| NonZeroU64::new(rate.round() as u64));
+        if title == "loss" {
+            let percent = value.strip_suffix('%').and_then(number);
+            let percent = percent.filter(|percent| (0.0..=100.0).contains(percent));
+            self.lost_per_billion = percent.map(|percent| (percent * 1e7).round() as u32);
+        }
+        self.bits_per_second = rate_of(title, value).or(self.bits_per_second);
     }
+}
+
+/// The bits a second in an attribute with this [`title`], if it is a rate and its unit is clear.
+pub(super) fn rate_of(title: &str, value: &str) -> Option<NonZeroU64> {
+    let rate = match title {
+        // The Topology Zoo's.
+        "linkspeedraw" => bit_rate(value),
+        _ if RATES[0].contains(&title) => bit_rate(&format!("{}M", number(value)?)),
+        _ if RATES[1].contains(&title) && number(value).is_none() => bit_rate(value),
+        _ => return None,
+    };
+    NonZeroU64::new(rate.ok()?.round() as u64)
 }
 
 impl Node {

@@ -10,6 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::conditions::Conditions;
 use super::shape::Shape;
+use super::size::savings;
 use crate::cli::output;
 
 /// Start a lab, and return once its paths have converged
@@ -35,9 +36,11 @@ pub fn run(name: &str, args: Args) -> Result<ExitCode> {
     let has_stores = args.flags.iter().any(|flag| flag.split('=').next() == Some("--store"));
     let plan = if has_stores { plan.faces() } else { plan };
     let plan = args.conditions.apply(plan)?;
-    if let Some(savings) = (nodes > 0).then(|| plan.savings(0)).filter(|it| !it.is_empty()) {
+    let savings = savings(nodes, &args.flags);
+    if !savings.is_empty() {
         log::info!("in a lab of this size, the nodes run with {}", savings.join(" "));
     }
+    let plan = plan.flags(&savings);
     match keeper::fork()? {
         Fork::Keeper(keeper) => build(keeper, name, &plan)?,
         Fork::Starter { detached: false } => return Ok(ExitCode::FAILURE),

@@ -2,11 +2,10 @@
 
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd, RawFd};
 
-use nix::sys::socket::{LinkAddr, getsockname};
-
 use super::mbuf::{Mbuf, MbufPool};
 use super::queue::Queue;
 use crate::counters::Drops;
+use crate::io::kernel::link_address_of;
 use crate::io::{Batch, Descriptors, DpdkSpec, Interface, RxQueue};
 use crate::sys::open_descriptors;
 
@@ -20,9 +19,9 @@ pub struct Waking {
 ///
 /// An interface is one port, so no other socket of this process listens on it.
 pub fn only_socket(spec: &DpdkSpec) -> Option<OwnedFd> {
-    let index = Interface::find(spec.values("iface").last()?).ok()?.index() as usize;
-    let listens = |fd: &RawFd| {
-        getsockname::<LinkAddr>(*fd).is_ok_and(|it| it.ifindex() == index && it.protocol() != 0)
+    let index = Interface::find(spec.values("iface").last()?).ok()?.index();
+    let listens = |&fd: &RawFd| {
+        link_address_of(fd).is_some_and(|it| it.sll_ifindex == index && it.sll_protocol != 0)
     };
     let [fd] = open_descriptors().filter(listens).collect::<Vec<_>>()[..] else { return None };
     // SAFETY: the driver keeps it open for as long as the port, which our caller holds.

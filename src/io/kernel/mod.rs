@@ -20,6 +20,8 @@ pub(super) use packet::open as open_interface;
 #[cfg(feature = "dpdk")]
 pub(super) use problems::RecentProblem;
 pub(crate) use socket::PacketSocket;
+#[cfg(feature = "dpdk")]
+pub(super) use socket::link_address_of;
 pub(crate) use tap::create as create_tap;
 pub(super) use tap::{is_own as is_own_tap, open as open_tap};
 

@@ -1,7 +1,7 @@
 //! A packet socket and its options.
 
 use std::io;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd, RawFd};
 
 use anyhow::{Context, Result, bail};
 use libc::{SOL_PACKET, SOL_SOCKET, c_int, socklen_t};
@@ -54,11 +54,7 @@ impl PacketSocket {
 
     /// False once its interface has left the namespace, even if one with that index is back.
     pub fn is_attached(&self) -> bool {
-        let mut address = link_address(0, 0);
-        let mut size = size_of_val(&address) as socklen_t;
-        // SAFETY: the pointer and size describe `address`, for which any bytes are valid.
-        unsafe { libc::getsockname(self.0.as_raw_fd(), (&raw mut address).cast(), &mut size) };
-        address.sll_ifindex > 0
+        link_address_of(self.0.as_raw_fd()).is_some_and(|address| address.sll_ifindex > 0)
     }
 
     /// Asks for a receive queue of `bytes`, and says whether the system allows it.
@@ -139,6 +135,15 @@ impl PacketSocket {
         check(unsafe { libc::getsockopt(fd, SOL_PACKET, option, pointer, &mut size) })?;
         Ok(words)
     }
+}
+
+/// Where `fd` is attached, if it is a packet socket. nix refuses the length that the kernel gives.
+pub fn link_address_of(fd: RawFd) -> Option<libc::sockaddr_ll> {
+    let mut address = link_address(0, 0);
+    let mut size = size_of_val(&address) as socklen_t;
+    // SAFETY: the pointer and size describe `address`, for which any bytes are valid.
+    check(unsafe { libc::getsockname(fd, (&raw mut address).cast(), &mut size) }).ok()?;
+    (c_int::from(address.sll_family) == libc::AF_PACKET).then_some(address)
 }
 
 fn link_address(index: c_int, protocol: u16) -> libc::sockaddr_ll {

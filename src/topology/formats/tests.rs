@@ -12,10 +12,15 @@ fn read(name: &str, text: &str) -> Result<Topology, Error> {
 
 #[test]
 fn a_rate_column_takes_every_title_that_an_attribute_may_have() {
-    for (title, cell) in [("Bandwidth (Mbps)", "10"), ("rate_mbps", "10"), ("bw", "10Mbps")] {
-        let map = read("map", &format!("from,to,delay,{title}\na,b,1,{cell}\n")).unwrap();
-        assert_eq!(crate::lab::Impairment::of(&map.links()[0]).rate, Some(1e7), "{title}");
-        assert!(map.defaults.is_empty(), "{:?}", map.defaults);
+    for (titles, cells) in [
+        ("Bandwidth (Mbps)", "2.5"),
+        ("rate_mbps", "2,5"),
+        ("bw", "2.5Mbps"),
+        ("bw;bandwidth", "7;2500k"),
+        ("bandwidth_mbps;rate", ";2.5M"),
+    ] {
+        let map = read("map", &format!("from;to;delay;{titles}\na;b;1;{cells}\n")).unwrap();
+        assert_eq!(crate::lab::Impairment::of(&map.links()[0]).rate, Some(2.5e6), "{titles}");
     }
 }
 
@@ -59,6 +64,7 @@ const FILES: &[(&str, &str, &str)] = &[
         "a|b|1|1",
         "in the order of the links: 1",
     ),
+    ("rack 19\",rack 23\",2\n", "rack 19\"|rack 23\"|2|1", ""),
     ("hub,Site 1\nhub,Site 2\n", "hub|Site 1|1|1 hub|Site 2|1|1", ""),
     ("from,to,delay\na,b,\"1,200\"\nb,c,7.5\n", "a|b|1200|1 b|c|7.5|1", "read as 1200"),
     ("from,to,Delay (µs)\na,b,1500\n", "a|b|1.5|1", ""),

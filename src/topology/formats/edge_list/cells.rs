@@ -46,8 +46,8 @@ impl Separator {
                 || line.contains(&format!("\"{name}\""))
         };
         let [a, b, rest @ ..] = cells.as_slice() else { return 0 };
-        let is_torn = |cell: &String| cell.matches('"').count() % 2 == 1;
-        if is_torn(a) && is_torn(b) && !line.contains("\"\"") {
+        let is_torn = a.split(' ').skip(1).any(|word| word.starts_with('"')) && b.contains('"');
+        if is_torn && a.matches('"').count() == 1 {
             return 0;
         }
         match (rest.first().map(|delay| number(delay).is_some()), plain(a) && plain(b)) {

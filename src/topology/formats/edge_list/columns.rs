@@ -2,7 +2,7 @@
 
 use crate::text::cells::title;
 use crate::text::decode::number;
-use crate::topology::attributes::{LENGTHS, MILLISECONDS, RATES, unit_of_delay};
+use crate::topology::attributes::{LENGTHS, MILLISECONDS, RATES, rate_of, unit_of_delay};
 
 /// The position of each column.
 #[derive(Clone, Copy, PartialEq)]
@@ -44,6 +44,16 @@ impl Columns {
         width: 4,
     };
 
+    /// Adds the first of the `titles` that is a rate's, and has one with a unit in the `sample`.
+    pub fn with_rate(self, titles: &[String], sample: &[Vec<String>]) -> Self {
+        let rate = titles.iter().enumerate().find_map(|(at, cell)| {
+            let name = RATES.concat().into_iter().find(|name| *name == title(cell))?;
+            let mut cells = sample.iter().filter_map(|row| row.get(at));
+            cells.any(|cell| rate_of(name, cell).is_some()).then_some((at, name))
+        });
+        Self { rate, ..self }
+    }
+
     /// The layout that a comment announces, if it names the ends and tells what else there is.
     pub fn from_comment(row: &[String]) -> Option<Self> {
         let starts_with_ends =
@@ -71,10 +81,9 @@ impl Columns {
         let mut others = (0..row.len()).filter(|&at| !taken.contains(&Some(at)));
         let ends = named_ends.or_else(|| Some([others.next()?, others.next()?]))?;
         let width = row.len().max(Self::PLAIN.width);
-        let rate = RATES.into_iter().flatten().find_map(|&title| Some((find(&[title])?, title)));
         let loss = find(&["loss"]);
-        let titled = Self { ends, delay, unit, cost, length, rate, loss, width };
-        let has_other = rate.is_some() || length.or(find(&OTHERS)).is_some();
+        let titled = Self { ends, delay, unit, cost, length, rate: None, loss, width };
+        let has_other = length.or(find(&OTHERS)).or(find(&RATES.concat())).is_some();
         if delay.or(cost).is_some() || (row.len() > 2 && has_other) {
             return Some(titled);
         }

@@ -7,7 +7,6 @@ mod first_row;
 use super::{Draft, Error, Properties};
 use crate::text::decode::quote;
 use crate::text::grouping::Grouping;
-use crate::topology::attributes::Limits;
 use cells::Separator;
 use columns::Columns;
 
@@ -36,7 +35,8 @@ pub fn read(text: &str, directed: bool) -> Result<Draft, Error> {
     let (skipped, columns) = header
         .or_else(|| Some((0, commented_header(text, separator, &mut draft)?)))
         .unwrap_or_else(|| (first_row::is_no_link(rows(0), &mut draft).into(), Columns::PLAIN));
-    let groupings = [columns.delay, columns.cost, columns.length].map(|column| {
+    let rates = columns.rate.map(|(at, _)| at);
+    let groupings = [columns.delay, columns.cost, columns.length, rates].map(|column| {
         let cells = column
             .into_iter()
             .flat_map(|at| rows(skipped).filter_map(move |row| row.into_iter().nth(at)));
@@ -82,7 +82,8 @@ fn find_header(rows: &[Vec<String>], draft: &mut Draft) -> Option<(usize, Column
     if columns == Columns::PLAIN {
         draft.note(format!("a row taken for a header: {}", quote(&rows[index].join(" "))));
     }
-    note_unused(&rows[index], &rows[index + 1..], columns, draft);
+    let columns = columns.with_rate(&rows[index], &rows[index + 1..]);
+    note_unused(&rows[index], columns, draft);
     Some((index + 1, columns))
 }
 
@@ -93,21 +94,14 @@ fn commented_header(text: &str, separator: Separator, draft: &mut Draft) -> Opti
     let [titles, cells] =
         [comment, first].map(|it| separator.split_leniently(it).unwrap_or_default());
     let columns = Columns::from_comment(&titles).filter(|_| titles.len() == cells.len())?;
-    note_unused(&titles, &[cells], columns, draft);
+    let columns = columns.with_rate(&titles, &[cells]);
+    note_unused(&titles, columns, draft);
     Some(columns)
 }
 
-fn note_unused(titles: &[String], sample: &[Vec<String>], columns: Columns, draft: &mut Draft) {
+fn note_unused(titles: &[String], columns: Columns, draft: &mut Draft) {
     let Columns { ends: [a, b], delay, cost, length, rate, loss, .. } = columns;
-    let has_unit = |&(at, title): &(usize, &str)| {
-        sample.iter().filter_map(|row| row.get(at)).any(|cell| {
-            let mut limits = Limits::default();
-            limits.set(title, cell);
-            limits.bits_per_second.is_some()
-        })
-    };
-    let rate = rate.filter(has_unit).map(|(at, _)| at);
-    let used = [Some(a), Some(b), delay, cost, length, rate, loss];
+    let used = [Some(a), Some(b), delay, cost, length, rate.map(|(at, _)| at), loss];
     for (at, title) in titles.iter().enumerate() {
         if !title.is_empty() && !used.contains(&Some(at)) {
             draft
@@ -119,7 +113,7 @@ fn note_unused(titles: &[String], sample: &[Vec<String>], columns: Columns, draf
 fn link_in<'a>(
     row: &'a [String],
     columns: Columns,
-    [delays, costs, lengths]: &[Grouping; 3],
+    [delays, costs, lengths, rates]: &[Grouping; 4],
 ) -> Result<([&'a str; 2], Properties), Error> {
     let cell = |at: usize| row.get(at).map_or("", String::as_str);
     let ends = columns.ends.map(cell);
@@ -130,7 +124,7 @@ fn link_in<'a>(
     if let Some(delay) = columns.delay.map(cell).filter(|delay| !delay.is_empty()) {
         properties.set_delay(&delays.undo(delay), columns.unit)?;
     }
-    columns.rate.map_or(Ok(()), |(at, title)| properties.set(title, cell(at)))?;
+    columns.rate.map_or(Ok(()), |(at, title)| properties.set(title, &rates.undo(cell(at))))?;
     properties.set("loss", columns.loss.map_or("", cell))?;
     properties.set("cost", &costs.undo(columns.cost.map_or("", cell)))?;
     properties.set("km", &lengths.undo(columns.length.map_or("", cell)))?;

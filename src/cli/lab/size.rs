@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
-use crate::apl::Config;
+use aplasia::apl::Config;
 
 /// Beyond this, timers slow down so that a lab sends no more hellos than one of this size. Nodes
 /// that wait too long for a CPU are taken for dead, and the floods about that make it worse.
 const MOST_AS_USUAL: usize = 32;
 
 /// The arguments that each of so many `nodes` gets, unless it is `given` the same setting.
-pub(super) fn savings(nodes: usize, given: &[String]) -> Vec<String> {
+pub fn savings(nodes: usize, given: &[String]) -> Vec<String> {
     if nodes <= MOST_AS_USUAL {
         return Vec::new();
     }
