@@ -13,7 +13,7 @@ use rayon::prelude::*;
 use super::Rng;
 use super::agenda::{Agenda, Due};
 use super::batch::Batch;
-use super::observer::Observer;
+use super::observer::Recording;
 use crate::apl::{Config, ConfigError, Event, Router};
 use crate::topology::Topology;
 use crate::wire::{NodeId, Port};
@@ -55,8 +55,8 @@ pub struct Network<'a> {
     agenda: Agenda<()>,
     now: Duration,
     rng: Rng,
-    /// By node, in a staged run.
-    pub(super) observers: Vec<Option<Box<Observer>>>,
+    /// By node, for the observers of a staged run.
+    pub(super) recordings: Vec<Option<Recording>>,
     /// May be changed at any time.
     pub medium: Medium,
     /// May be reset at any time.
@@ -78,7 +78,7 @@ impl<'a> Network<'a> {
             agenda: Agenda::new(topology.node_count()),
             now: Duration::ZERO,
             rng: Rng::seed_from_u64(seed),
-            observers: Vec::new(),
+            recordings: Vec::new(),
             medium,
             sent: Sent::default(),
             log: Vec::new(),
@@ -194,8 +194,8 @@ impl<'a> Network<'a> {
                 black_box(self.router(node).map(|router| router.is_dead(port)));
             }
             for (node, port, frame) in arrivals.frames(first, FETCH_AHEAD) {
-                if let Some(Some(observer)) = self.observers.get_mut(node) {
-                    observer.record(time, port, frame);
+                if let Some(Some(recording)) = self.recordings.get_mut(node) {
+                    recording.add(time, port, frame);
                 }
                 // Frames that cross a change of their link are refused, as on a real one.
                 self.call(node, |router, now| _ = router.receive(now, port, frame));
@@ -203,11 +203,9 @@ impl<'a> Network<'a> {
         }
     }
 
-    /// Puts each observer in the place of its node.
-    pub(super) fn seat_observers(&mut self) {
-        for (router, observer) in self.routers.iter_mut().zip(self.observers.drain(..)) {
-            *router = observer.map(|observer| observer.router).or(router.take());
-        }
+    /// Puts `router` in the place of a node's own.
+    pub(super) fn seat(&mut self, node: usize, router: Router) {
+        self.routers[node] = Some(router);
     }
 
     /// Moves the clock without running a timer.

@@ -17,12 +17,29 @@ pub(super) struct Flood {
     pub began: Duration,
 }
 
+/// The frames that a node got.
+#[derive(Debug, Default)]
+pub(super) struct Recording {
+    /// The time, the port and the length of each.
+    frames: Vec<(Duration, Port, u16)>,
+    bytes: Vec<u8>,
+}
+
 #[derive(Debug)]
 pub(super) struct Observer {
     pub router: Router,
-    /// The time, the port and the length of each frame that it has yet to read.
-    unread: Vec<(Duration, Port, u16)>,
-    bytes: Vec<u8>,
+    pub unread: Recording,
+}
+
+impl Recording {
+    pub fn add(&mut self, time: Duration, port: Port, frame: &[u8]) {
+        self.frames.push((time, port, frame.len() as u16));
+        self.bytes.extend_from_slice(frame);
+    }
+
+    pub fn size(&self) -> usize {
+        size_of_val(self.frames.as_slice()) + self.bytes.len()
+    }
 }
 
 impl Observer {
@@ -33,23 +50,14 @@ impl Observer {
         let mut router = Router::new(config, Duration::ZERO)?;
         (0..ports).for_each(|port| router.set_carrier(Duration::ZERO, port, true));
         router.advance(Duration::ZERO);
-        Ok(Self { router, unread: Vec::new(), bytes: Vec::new() })
-    }
-
-    pub fn record(&mut self, time: Duration, port: Port, frame: &[u8]) {
-        self.unread.push((time, port, frame.len() as u16));
-        self.bytes.extend_from_slice(frame);
-    }
-
-    pub fn unread_bytes(&self) -> usize {
-        size_of_val(self.unread.as_slice()) + self.bytes.len()
+        Ok(Self { router, unread: Recording::default() })
     }
 
     /// Reads the frames, and gives for each of their `floods` the time until the paths to its
     /// origin last changed. What the twin sends goes nowhere.
     pub fn catch_up(&mut self, floods: &[Flood]) -> Vec<Duration> {
-        let (mut settled, mut rest) = (vec![None; floods.len()], self.bytes.as_slice());
-        for (time, port, length) in self.unread.drain(..) {
+        let (mut settled, mut rest) = (vec![None; floods.len()], self.unread.bytes.as_slice());
+        for (time, port, length) in self.unread.frames.drain(..) {
             let frame;
             (frame, rest) = rest.split_at(length.into());
             _ = self.router.receive(time, port, frame);
@@ -63,7 +71,7 @@ impl Observer {
                 }
             }
         }
-        self.bytes.clear();
+        self.unread.bytes.clear();
         settled.into_iter().flatten().collect()
     }
 }

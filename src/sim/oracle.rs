@@ -112,8 +112,14 @@ impl<'a> Oracle<'a> {
     }
 
     /// The standing of the best secondary for `primary`, or `None` if there is no other path.
-    /// Shared nodes count only if `avoid_nodes`, and are 0 otherwise.
-    pub fn best_secondary(&mut self, primary: &Walk, avoid_nodes: bool) -> Option<Standing> {
+    /// Shared nodes count only if `avoid_nodes`, and are 0 otherwise. It is quicker when one
+    /// secondary's is `known`, as it then looks only for better ones.
+    pub fn best_secondary(
+        &mut self,
+        primary: &Walk,
+        avoid_nodes: bool,
+        known: Option<Standing>,
+    ) -> Option<Standing> {
         self.question += 1;
         let mark = self.question;
         primary.links.iter().for_each(|&link| self.primary_links[link] = mark);
@@ -124,7 +130,8 @@ impl<'a> Oracle<'a> {
         let source = primary.nodes[0];
         let left = self.distance(source)?;
         let start = Standing { cost: left, ..Standing::default() };
-        let mut open = BinaryHeap::from([Reverse(Lead::new(start, left, source))]);
+        let mut open = BinaryHeap::with_capacity(64);
+        open.push(Reverse(Lead::new(start, left, source)));
         while let Some((standing, node)) = open.pop().map(|Reverse(lead)| lead.open()) {
             if node == self.destination {
                 // Only the primary itself has all of the primary's links.
@@ -144,10 +151,12 @@ impl<'a> Oracle<'a> {
                         + u32::from(self.primary_nodes[next] == mark),
                     cost: standing.cost - left + cost + then_left,
                 };
-                open.push(Reverse(Lead::new(then, then_left, next)));
+                if known.is_none_or(|known| then < known) {
+                    open.push(Reverse(Lead::new(then, then_left, next)));
+                }
             }
         }
-        None
+        known
     }
 
     /// The far node, the link and the cost of each usable link of `node`.
@@ -202,7 +211,10 @@ mod tests {
                     shared_nodes: standing.shared_nodes * u32::from(avoid_nodes),
                     ..standing
                 });
-                assert_eq!(oracle.best_secondary(primary, avoid_nodes), best.min(), "seed {seed}");
+                for known in best.clone().map(Some).chain([None]) {
+                    let found = oracle.best_secondary(primary, avoid_nodes, known);
+                    assert_eq!(found, best.clone().min(), "seed {seed}");
+                }
             }
         }
     }

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
 use super::network::{Medium, Network, id_of};
-use super::observer::{Flood, Observer};
+use super::observer::{Flood, Observer, Recording};
 use super::{Error, Live, Measures, Rng, Scenario};
 use crate::apl::Event;
 use crate::topology::Topology;
@@ -21,7 +21,7 @@ const BETWEEN_FLOODS: Duration = Duration::from_secs(1);
 const SEARCH_TIME: Duration = Duration::from_secs(10);
 
 /// The observers of a staged run catch up when they are so many bytes behind in all.
-const MOST_UNREAD: usize = 256 << 20;
+const MOST_UNREAD: usize = 128 << 20;
 
 /// A live run reports its progress in this many steps.
 const LIVE_STEPS: u32 = 100;
@@ -108,35 +108,67 @@ impl<'a> Run<'a> {
         rng: &mut Rng,
         progress: &mut impl FnMut(f64),
     ) -> Result<(), Error> {
+        let mut observers = Vec::new();
         for node in 0..self.network.topology().node_count() {
             let (observes, mut twin) = (self.observes(node), None);
             self.network.start(node, |config| {
                 scenario.apply(config);
                 twin = observes.then(|| config.clone());
             })?;
-            self.network.observers.push(twin.map(Observer::new).transpose()?.map(Box::new));
+            self.network.recordings.push(observes.then(Recording::default));
+            observers.extend(twin.map(Observer::new).transpose()?);
         }
         while self.network.deliver_next() {}
         let mut order = self.destinations.clone();
         order.shuffle(rng);
-        let (began, mut floods) = (Instant::now(), Vec::new());
-        for (done, &origin) in (1..).zip(&order) {
-            floods.push(self.flood(origin));
-            let observers = &mut self.network.observers;
-            let unread: usize = observers.iter().flatten().map(|it| it.unread_bytes()).sum();
-            if unread > MOST_UNREAD || done == order.len() {
-                let times = observers.par_iter_mut().flatten().map(|it| it.catch_up(&floods));
-                let times: Vec<_> = times.flatten_iter().collect();
-                times.into_iter().for_each(|time| self.measures.convergence.add(time));
-                floods.clear();
+        let (began, share) = (Instant::now(), 1.0 / order.len() as f64);
+        let mut origins = order.into_iter();
+        let mut unread = self.flood_some(&mut origins, || progress(share));
+        while !unread.is_empty() {
+            for (observer, recording) in
+                observers.iter_mut().zip(self.network.recordings.iter_mut().flatten())
+            {
+                std::mem::swap(&mut observer.unread, recording);
             }
-            progress(1.0 / order.len() as f64);
+            let mut times = Vec::new();
+            // Flooding takes one core, so the others read the floods before meanwhile.
+            unread = rayon::in_place_scope(|scope| {
+                let each = observers
+                    .par_iter_mut()
+                    .with_max_len(1)
+                    .flat_map_iter(|it| it.catch_up(&unread));
+                scope.spawn(|_| times = each.collect());
+                self.flood_some(&mut origins, || progress(share))
+            });
+            times.into_iter().for_each(|time| self.measures.convergence.add(time));
         }
         self.routing_time = began.elapsed();
-        self.network.seat_observers();
+        self.network.recordings.clear();
+        for (&node, observer) in self.sources.iter().zip(observers) {
+            self.network.seat(node, observer.router);
+        }
         // One search at the end finds what a search after every flood would have.
         self.network.run_apart(SEARCH_TIME);
         Ok(())
+    }
+
+    /// Floods from the next `origins`, until the observers have enough to read.
+    fn flood_some(
+        &mut self,
+        origins: &mut impl Iterator<Item = usize>,
+        mut progress: impl FnMut(),
+    ) -> Vec<Flood> {
+        let mut floods = Vec::new();
+        for origin in origins {
+            floods.push(self.flood(origin));
+            progress();
+            if self.network.recordings.iter().flatten().map(Recording::size).sum::<usize>()
+                > MOST_UNREAD
+            {
+                break;
+            }
+        }
+        floods
     }
 
     fn flood(&mut self, origin: usize) -> Flood {

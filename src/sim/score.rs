@@ -117,10 +117,12 @@ impl Judge<'_> {
         measures: &mut Measures,
     ) {
         let avoid_nodes = self.scenario.disjoint == Disjoint::Nodes;
-        let best = oracle.best_secondary(primary, avoid_nodes);
         let found = secondary.map(|secondary| secondary.against(primary));
         let ranked = found
             .map(|found| if avoid_nodes { found } else { Standing { shared_nodes: 0, ..found } });
+        // A copy of the primary is no secondary.
+        let known = ranked.filter(|it| (it.shared_links as usize) < primary.links.len());
+        let best = oracle.best_secondary(primary, avoid_nodes, known);
         measures.secondary_optimal.count(ranked == best);
         if let (Some(secondary), Some(found), Some(best)) = (secondary, found, best)
             && ranked != Some(best)
