@@ -10,7 +10,7 @@ use super::outbox::Outbox;
 use super::path::{Weight, fits_in_frame};
 use super::refresh::{Refresh, SLICE};
 use super::selection::Overlap;
-use super::{Bound, Config, Destination, Event, Hop, Refine, Slot, Surveyed};
+use super::{Bound, Config, Destination, Event, Hop, Path, Refine, Slot, Surveyed};
 use crate::wire::control::{self, Adjacency};
 use crate::wire::{NodeId, Port};
 
@@ -159,9 +159,11 @@ impl Cache {
             changes.removed.sort_unstable();
             (0..self.graph.size()).for_each(|slot| self.drop_paths(slot, &changes, out));
         }
-        if changes.revised {
+        if !changes.revised.is_empty() {
+            changes.revised.sort_unstable();
             for slot in 0..self.graph.size() {
-                if self.appraise_paths(slot) {
+                let mut paths = self.graph[slot].paths.iter();
+                if paths.any(|path| crosses(path, &changes.revised)) && self.appraise_paths(slot) {
                     self.overlap.sort(&mut self.graph[slot].paths);
                     self.report_change(slot, out);
                 }
@@ -184,10 +186,7 @@ impl Cache {
     }
 
     fn drop_paths(&mut self, target: Slot, changes: &Changes, out: &mut Outbox) {
-        let removed = &changes.removed;
-        let is_broken = |path: &super::Path| {
-            path.hops.iter().any(|hop| removed.binary_search(&(hop.slot, hop.output)).is_ok())
-        };
+        let is_broken = |path: &Path| crosses(path, &changes.removed);
         let paths = &mut self.graph[target].paths;
         let Some(first_broken) = paths.iter().position(is_broken) else { return };
         paths.retain(|path| !is_broken(path));
@@ -241,4 +240,9 @@ impl Cache {
         self.follow_links(out);
         expired.into_iter().for_each(|slot| self.graph.vacate(slot));
     }
+}
+
+/// Whether `path` leaves by one of the sorted `ends`.
+fn crosses(path: &Path, ends: &[(Slot, Port)]) -> bool {
+    path.hops.iter().any(|hop| ends.binary_search(&(hop.slot, hop.output)).is_ok())
 }

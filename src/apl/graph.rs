@@ -23,8 +23,8 @@ pub(super) const SELF: Slot = 0;
 #[derive(Debug, Default)]
 pub(super) struct Changes {
     pub added: bool,
-    /// A link has another MTU or weight.
-    pub revised: bool,
+    /// Both ends of each link that has another MTU or weight.
+    pub revised: Vec<(Slot, Port)>,
     /// A link has another weight.
     pub reweighed: bool,
     /// Both ends of each link that was removed.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 
 use super::cable::Cable;
-use super::{End, Host, Lab, pause};
+use super::{End, Host, Lab, check_interrupt, pause};
 
 use crate::control::{DestinationReport, NodeRole, Status};
 use crate::port::{Role, State};
@@ -78,13 +78,17 @@ fn survey(
 ) -> Result<Option<Laggard>> {
     let now = Instant::now();
     let mut statuses = HashMap::new();
-    for &node in running {
-        if let Some(status) = lab.nodes[node].poll()? {
-            if changes[node].0 != status.node.path_changes {
-                changes[node] = (status.node.path_changes, Instant::now());
-            }
-            statuses.insert(node, status);
+    for (done, &node) in running.iter().enumerate() {
+        check_interrupt()?;
+        // Each node that does not answer costs seconds, so one is enough for a round.
+        let Some(status) = lab.nodes[node].poll()? else {
+            let progress = Progress { stage: "starting", done, total: running.len() };
+            return Ok(Some(Laggard { progress, node }));
+        };
+        if changes[node].0 != status.node.path_changes {
+            changes[node] = (status.node.path_changes, Instant::now());
         }
+        statuses.insert(node, status);
     }
     let stage = |stage, passed: &dyn Fn(usize) -> bool| {
         let behind: Vec<usize> = running.iter().copied().filter(|&node| !passed(node)).collect();
@@ -93,14 +97,12 @@ fn survey(
     };
     let is_core = |node| statuses[&node].node.role == NodeRole::Core;
     let has_paths = |node| statuses[&node].node.destinations >= reachable(cabling, node).len();
-    Ok(stage("starting", &|node| statuses.contains_key(&node))
-        .or_else(|| {
-            stage("meeting neighbours", &|node| is_cabled(lab, cabling, node, &statuses[&node]))
-        })
+    Ok(stage("meeting neighbours", &|node| is_cabled(lab, cabling, node, &statuses[&node]))
         .or_else(|| stage("finding paths", &|node| is_core(node) || has_paths(node)))
         .or_else(|| stage("settling", &|node| now >= changes[node].1 + calm))
         .or_else(|| {
-            stage("mending paths", &|node| is_core(node) || paths_work(lab, cabling, node))
+            let works = |node| check_interrupt().is_ok() && paths_work(lab, cabling, node);
+            stage("mending paths", &|node| is_core(node) || works(node))
         }))
 }
 

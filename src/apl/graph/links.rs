@@ -58,8 +58,8 @@ impl Graph {
             if let Ok(index) = self[end].find(exit.port) {
                 self[end].exits[index] = exit;
             }
+            self.changes.revised.push((end, exit.port));
         }
-        self.changes.revised = true;
         self.changes.reweighed |= exit.weight() != former.weight();
     }
 

@@ -58,14 +58,14 @@ fn exec_without_a_command_is_a_shell() -> Result<()> {
 fn under_exec_commands_mean_that_lab_and_take_its_labels() -> Result<()> {
     let user = User::new()?;
     fs::write(user.home.path().join("map"), "Zürich \"St. Louis, MO\"")?;
-    user.run("lab up map --lab two")?;
+    user.run("lab up map --lab other")?;
     let inside = |line: &str| {
-        let mut exec = user.command("lab exec --lab two Zurich --");
+        let mut exec = user.command("lab exec --lab other Zurich --");
         stdout_of(exec.arg(env!("CARGO_BIN_EXE_aplasia")).args(line.split(' ')))
     };
     assert!(inside("lab status")?.contains("h1.St-Louis-MO"));
     assert!(inside("ping -c 1 -W 10 St-Louis-MO --name Zurich")?.contains("from St. Louis, MO"));
-    assert!(user.run("trace -W 10 Zurich --lab two --name St-Louis-MO")?.contains("Zürich"));
+    assert!(user.run("trace -W 10 Zurich --lab other --name St-Louis-MO")?.contains("Zürich"));
     Ok(())
 }
 
