@@ -114,10 +114,17 @@ impl Draft {
         }
         let fallback = self.fallback_delay();
         let names = self.unique_names();
-        let folded: HashSet<_> = names.iter().map(|name| name.to_lowercase()).collect();
+        let twins = |fold: fn(&str) -> String| {
+            names.len() - names.iter().map(|name| fold(name)).collect::<HashSet<_>>().len()
+        };
+        let respaced = |name: &str| name.split_whitespace().collect::<Vec<_>>().join(" ");
         self.tally(
             "names that differ from another only in case, kept apart",
-            names.len() - folded.len(),
+            twins(str::to_lowercase),
+        );
+        self.tally(
+            "names that differ from another only in their spaces, kept apart",
+            twins(respaced),
         );
         let links = self.links.iter().map(|&(ends, Properties { delay, cost, limits, .. })| {
             Link::between(ends, delay.unwrap_or(fallback), cost.unwrap_or(1).into()).with(limits)

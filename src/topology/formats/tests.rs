@@ -65,6 +65,7 @@ const FILES: &[(&str, &str, &str)] = &[
         "in the order of the links: 1",
     ),
     ("rack 19\",rack 23\",2\n", "rack 19\"|rack 23\"|2|1", ""),
+    ("a x,b\nb,a\u{a0}x\n", "a x|b|1|1 b|a\u{a0}x|1|1", "only in their spaces"),
     ("hub,Site 1\nhub,Site 2\n", "hub|Site 1|1|1 hub|Site 2|1|1", ""),
     ("from,to,delay\na,b,\"1,200\"\nb,c,7.5\n", "a|b|1200|1 b|c|7.5|1", "read as 1200"),
     ("from,to,Delay (µs)\na,b,1500\n", "a|b|1.5|1", ""),
