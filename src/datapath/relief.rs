@@ -6,8 +6,7 @@
 use std::time::{Duration, Instant};
 
 /// A worker that moves more than this many frames in this time, in rounds that had traffic,
-/// leaves the slow path alone,
-/// until such a time has passed with fewer.
+/// leaves the slow path alone, until such a time has passed with fewer.
 const LIGHT_LOAD: usize = 16;
 const WINDOW: Duration = Duration::from_millis(100);
 

@@ -57,6 +57,15 @@ impl User {
         stdout_of(&mut self.command(line))
     }
 
+    /// Each line must end with its exit code, and name its cause.
+    pub fn expect_refusals(&self, cases: &[(&str, i32, &str)]) -> Result<()> {
+        for &(line, code, cause) in cases {
+            let complaint = complaint_of(&mut self.command(line), code)?;
+            assert!(complaint.contains(cause), "{line}: {complaint}");
+        }
+        Ok(())
+    }
+
     pub fn status(&self, lab: &str) -> Result<Value> {
         Ok(serde_json::from_str(&self.run(&format!("lab status --json --lab {lab}"))?)?)
     }
@@ -146,17 +155,13 @@ fn each_command_that_asks_a_node_finds_it_in_a_named_lab() -> Result<()> {
         let printed = user.run(&format!("{words} --lab other --name n0"))?;
         assert!(printed.contains(phrase), "{words}: {printed}");
     }
-    for (words, code, phrase) in [
+    user.expect_refusals(&[
         ("show node --lab other", 2, "several nodes"),
         ("rtt measure --lab other", 2, "several nodes"),
         ("show node --lab other --name n9", 2, "no node n9"),
         ("show node --lab other --control x.sock", 2, "cannot be used with"),
         ("show node --lab default --name n0", 1, "lab default is not up"),
-    ] {
-        let complaint = complaint_of(&mut user.command(words), code)?;
-        assert!(complaint.contains(phrase), "{words}: {complaint}");
-    }
-    Ok(())
+    ])
 }
 
 #[test]

@@ -72,14 +72,16 @@ pub fn open(
     };
     let receiver = |index| -> Box<dyn RxQueue<MbufPool>> {
         let queue = queue(&rx_gates, index);
-        let socket = (driver == Driver::AfPacket).then(|| af_packet::only_socket(spec)).flatten();
-        match (driver, socket) {
-            (Driver::AfXdp, _) => {
+        match driver {
+            Driver::AfXdp => {
                 let queue: Box<dyn RxQueue<MbufPool>> = Box::new(queue);
                 Box::new(Copying { queue, pool: buffers })
             }
-            (_, Some(socket)) => Box::new(Waking { socket, queue }),
-            (_, None) => Box::new(queue),
+            Driver::AfPacket => match af_packet::only_socket(spec) {
+                Some(socket) => Box::new(Waking { socket, queue }),
+                None => Box::new(queue),
+            },
+            _ => Box::new(queue),
         }
     };
     let limit = match driver {

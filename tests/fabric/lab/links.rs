@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::flag;
 use crate::commands::User;
 use crate::support::host::Host;
-use crate::support::{SILENCE, complaint_of, eventually, plan, plan_with_hellos, up};
+use crate::support::{SILENCE, eventually, plan, plan_with_hellos, up};
 
 on_both_backends!(
     a_running_link_gains_a_delay_a_rate_and_a_loss,
@@ -83,7 +83,7 @@ fn a_lab_comes_up_at_any_loss_and_refuses_what_no_link_does() -> Result<()> {
     let user = User::new()?;
     user.run("lab up bus:2 --loss 90%")?;
     fs::write(user.home.path().join("map.csv"), "source,target,delay\na,b,60000\n")?;
-    for (line, code, cause) in [
+    user.expect_refusals(&[
         ("lab link n0 n1 --loss 2", 2, "from 0 to 1"),
         ("lab link n0 n1 --delay -1", 2, "milliseconds"),
         ("lab link n0 n1 --rate 0", 2, "bits a second"),
@@ -91,9 +91,5 @@ fn a_lab_comes_up_at_any_loss_and_refuses_what_no_link_does() -> Result<()> {
         ("lab link n0 n1", 2, "STATE"),
         ("lab up map.csv --lab other --rate file", 1, "no link a rate"),
         ("lab up map.csv --lab other --delay file", 1, "from a to b"),
-    ] {
-        let complaint = complaint_of(&mut user.command(line), code)?;
-        assert!(complaint.contains(cause), "{line}: {complaint}");
-    }
-    Ok(())
+    ])
 }
